@@ -1,0 +1,31 @@
+"""Burr type XII (Burr, 1942): H = k ln(1 + x^c), h = c k x^(c−1) / (1 + x^c)."""
+
+from app.engine.base import Value
+from app.engine.calculus.functions import log, log_expm1, log_sigmoid, softplus
+from app.engine.distributions.base import Distribution
+
+
+def cumulative_hazard(log_x: Value, c: Value, k: Value) -> Value:
+    return k * softplus(c * log_x)
+
+
+def log_hazard(log_x: Value, c: Value, k: Value) -> Value:
+    return log(c) + log(k) - log_x + log_sigmoid(c * log_x)
+
+
+def inverse(z: Value, c: Value, k: Value) -> Value:
+    return log_expm1(z / k) / c
+
+
+BURR12 = Distribution(
+    name="burr12",
+    title="Burr XII",
+    formula="H = k ln(1 + x^c)",
+    shapes=("c", "k"),
+    cumulative_hazard=cumulative_hazard,
+    log_hazard=log_hazard,
+    inverse=inverse,
+    tail_index=lambda c, k: c * k,
+    scaled=False,
+)
+BURR12_SCALED = BURR12.with_scale(limits=(("k", True, "weibull"),))

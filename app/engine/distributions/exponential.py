@@ -1,0 +1,28 @@
+"""Exponential: H = x, h = 1. The scale is the mean."""
+
+from app.engine.base import Value
+from app.engine.calculus.functions import exp, log
+from app.engine.distributions.base import Distribution
+
+
+def cumulative_hazard(log_x: Value) -> Value:
+    return exp(log_x)
+
+
+def log_hazard(log_x: Value) -> Value:
+    return 0 * log_x
+
+
+def inverse(z: Value) -> Value:
+    return log(z)
+
+
+EXPONENTIAL = Distribution(
+    name="exponential",
+    title="Exponential",
+    formula="H = x",
+    shapes=(),
+    cumulative_hazard=cumulative_hazard,
+    log_hazard=log_hazard,
+    inverse=inverse,
+)

@@ -1,0 +1,28 @@
+"""Weibull: H = x^shape, h = shape x^(shape−1)."""
+
+from app.engine.base import Value
+from app.engine.calculus.functions import exp, log
+from app.engine.distributions.base import Distribution
+
+
+def cumulative_hazard(log_x: Value, shape: Value) -> Value:
+    return exp(shape * log_x)
+
+
+def log_hazard(log_x: Value, shape: Value) -> Value:
+    return log(shape) + (shape - 1) * log_x
+
+
+def inverse(z: Value, shape: Value) -> Value:
+    return log(z) / shape
+
+
+WEIBULL = Distribution(
+    name="weibull",
+    title="Weibull",
+    formula="H = x^shape",
+    shapes=("shape",),
+    cumulative_hazard=cumulative_hazard,
+    log_hazard=log_hazard,
+    inverse=inverse,
+)

@@ -1,0 +1,74 @@
+"""How long a test takes: the time of the failure that stops it, held within the clock's limits."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.engine import quadrature
+from app.engine.base import Array
+from app.engine.censoring import Censoring
+from app.engine.exposure import Step, Timeline
+
+_PROBABILITIES = np.array([0.05, 0.5, 0.95])
+
+
+@dataclass(frozen=True)
+class Duration:
+    #: infinite for a heavy enough tail
+    mean: float
+    median: float
+    p05: float
+    p95: float
+
+
+class MeanDuration:
+    """The mean duration of tests that share a censoring rule and the distribution of their last step."""
+
+    def __init__(self, censoring: Censoring, last: Step) -> None:
+        self._censoring, stopping = censoring, censoring.stopping
+        # A power tail makes time grow as e^(rate z). Moving that factor into the law of z leaves a tame integrand.
+        index = math.inf if censoring.deadline < math.inf else float(last.distribution.tail_index(*last.shapes))
+        self.finite = index * stopping.last_rate > 1 + 1e-12
+        self._rate = 1 / index if self.finite and index * stopping.last_rate < 4 else 0.0
+        self._law, self._log_factor = stopping.tilted(self._rate) if self._rate else (stopping, 0.0)
+        marks = np.log(self._law.landmarks)
+        self._edges = np.concatenate([marks[0] - np.array([32, 24, 17, 11, 7, 4, 2, 1]), marks])
+
+    def _log_weight(self, v: Array) -> Array:
+        z = np.exp(v)
+        return self._log_factor - self._rate * z + self._law.log_density(z) + v
+
+    def _log_time(self, timeline: Timeline, v: Array) -> Array:
+        shortest, longest = np.log([self._censoring.earliest_end, self._censoring.deadline])
+        log_time: Array = np.minimum(np.maximum(timeline.log_time(np.exp(v)), shortest), longest)
+        return log_time
+
+    def exact(self, timeline: Timeline) -> float:
+        censoring, edges = self._censoring, self._edges
+        if censoring.earliest_end == censoring.deadline or not self.finite:
+            return censoring.deadline
+        kinks = np.log(
+            [*timeline.entries[1:], *([timeline.exposure(censoring.end_time)] if censoring.end_time else [])]
+        )
+        edges = np.sort(np.append(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])]))
+        mean = quadrature.integrate(lambda v: np.exp(self._log_time(timeline, v) + self._log_weight(v)), edges)
+        return float(censoring.duration(mean))
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        edges = quadrature.subdivide(self._edges, np.where(self._edges[1:] > self._edges[8], 2, 1))
+        v = quadrature.nodes(edges[:-1], edges[1:])
+        return v.ravel(), (self._log_weight(v) + np.log(np.diff(edges)[:, None] * quadrature.WEIGHTS)).ravel()
+
+    def rough(self, timeline: Timeline) -> Array:
+        """To about 1e-5, for many plans at once: the timeline's arrays end in an axis of length 1."""
+        v, log_weight = self._rule
+        mean: Array = np.exp(self._log_time(timeline, v) + log_weight).sum(axis=-1)
+        return mean if self.finite else mean + math.inf
+
+
+def duration(timeline: Timeline, censoring: Censoring) -> Duration:
+    p05, median, p95 = censoring.duration(timeline.time(censoring.stopping.quantile(_PROBABILITIES))).tolist()
+    return Duration(MeanDuration(censoring, timeline.steps[-1]).exact(timeline), median, p05, p95)

@@ -1,0 +1,96 @@
+"""Cumulative exposure: at a change of stress, a unit enters the next distribution at the age where H is unchanged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.engine.base import Array, Value
+from app.engine.calculus.functions import exp, log_add
+from app.engine.distributions import Distribution
+from app.engine.model import Form
+
+# A step of no length, or one that adds no exposure, must still have finite logs and derivatives.
+_INSTANT = 1e-305
+_TRACE = 1e-150
+
+
+@dataclass(frozen=True)
+class Step:
+    """The distribution in one step. `log_age` is ln x on entry, and None in the first step."""
+
+    distribution: Distribution
+    shapes: tuple[Value, ...]
+    log_scale: Value
+    log_age: Value | None
+
+    def log_x(self, log_elapsed: Value) -> Value:
+        fresh = log_elapsed - self.log_scale
+        return fresh if self.log_age is None else log_add(fresh, self.log_age)
+
+    def exposure(self, log_x: Value) -> Value:
+        return self.distribution.cumulative_hazard(log_x, *self.shapes)
+
+    def log_hazard(self, log_x: Value) -> Value:
+        """ln dH/dt"""
+        return self.distribution.log_hazard(log_x, *self.shapes) - self.log_scale
+
+    def log_elapsed(self, z: Value) -> Value:
+        """ln of the time in this step by which exposure reaches z."""
+        log_x = self.distribution.inverse(z, *self.shapes)
+        if self.log_age is not None:
+            log_x = log_x + np.log(-np.expm1(np.minimum(self.log_age - log_x, 0.0)))
+        return log_x + self.log_scale
+
+
+def step_at(form: Form, theta: Sequence[Value], level: Value, log_age: Value | None = None) -> Step:
+    *log_shapes, log_scale = form.local(theta, level)
+    return Step(form.distribution, tuple(map(exp, log_shapes)), log_scale, log_age)
+
+
+def walk(form: Form, theta: Sequence[Value], levels: Sequence[Value], log_lengths: Sequence[Value]) -> list[Step]:
+    """The steps of a test, given ln of the length of each but the last."""
+    steps = [step_at(form, theta, levels[0])]
+    for level, log_length in zip(levels[1:], log_lengths, strict=True):
+        previous, step = steps[-1], step_at(form, theta, level)
+        log_age = previous.log_x(log_length)
+        if form.stress_parameter != "scale":
+            log_age = form.distribution.inverse(previous.exposure(log_age) + _TRACE, *step.shapes)
+        steps.append(Step(form.distribution, step.shapes, step.log_scale, log_age))
+    return steps
+
+
+def log_time(length: Value) -> Value:
+    return np.log(np.maximum(length, _INSTANT))
+
+
+def log_lengths(change_times: Sequence[Value]) -> list[Value]:
+    return [log_time(end - start) for start, end in zip([0.0, *change_times], change_times, strict=False)]
+
+
+class Timeline:
+    """Converts between test time and exposure. θ (parameters last), the changes and the argument broadcast."""
+
+    def __init__(self, form: Form, theta: Array, levels: Sequence[Value], change_times: Sequence[Value] = ()) -> None:
+        self.steps = walk(form, list(np.moveaxis(theta, -1, 0)), levels, log_lengths(change_times))
+        self.starts = [0.0, *change_times]
+        #: the exposure at which each step starts
+        self.entries = [0.0, *(step.exposure(step.log_age) for step in self.steps[1:])]
+
+    def exposure(self, time: Value) -> Array:
+        z: Array = np.zeros(())
+        for step, start in zip(self.steps, self.starts, strict=True):
+            z = np.where(time > start, step.exposure(step.log_x(log_time(time - start))), z)
+        return z
+
+    def log_time(self, z: Value) -> Array:
+        result: Array = self.steps[0].log_elapsed(z)
+        for step, start, entry in zip(self.steps[1:], self.starts[1:], self.entries[1:], strict=True):
+            result = np.where(z > entry, np.logaddexp(np.log(start), step.log_elapsed(z)), result)
+        return result
+
+    def time(self, z: Value) -> Array:
+        result: Array = np.exp(self.steps[0].log_elapsed(z))
+        for step, start, entry in zip(self.steps[1:], self.starts[1:], self.entries[1:], strict=True):
+            result = np.where(z > entry, start + np.exp(step.log_elapsed(z)), result)
+        return result
