@@ -1,0 +1,1 @@
+"""Choosing a test: criteria, searches, robustness and size."""

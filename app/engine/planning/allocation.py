@@ -1,0 +1,141 @@
+"""The search for a constant-stress plan: first with fractions of units, then in whole units."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.engine.base import Array
+from app.engine.planning import search
+from app.engine.planning.groups import GroupAssessor, GroupProblem
+
+#: Takes levels, units and whether the units are whole, and gives merits over (scenarios, plans).
+Merit = Callable[[Array, Array, bool], Array]
+
+_EXHAUSTIVE = 20_000
+# Each distinct group size under Type-II needs a table of its own.
+_EXHAUSTIVE_TYPE_II_UNITS = 150
+
+
+@dataclass(frozen=True)
+class Allocation:
+    levels: Array
+    units: Array
+    merit: float
+
+
+class _Space:
+    """Plans as points. Movable levels are (low, high, share of low) in the unit cube; fixed ones are shares."""
+
+    def __init__(self, problem: GroupProblem) -> None:
+        self.problem = problem
+        self.middle = max(round(problem.n * problem.middle_share), 1) if problem.middle_share else 0
+        #: the units that the search shares out
+        self.spare = problem.n - self.middle
+
+    def allowed(self, points: Array) -> Array:
+        if not self.problem.movable:
+            return search.on_simplex(points)
+        points = points.clip(0.0, 1.0)
+        points[..., 2:] = points[..., 2:].clip(1 / self.spare, 1 - 1 / self.spare)
+        return points
+
+    def sample(self, fine: bool) -> Array:
+        if not self.problem.movable:
+            return search.simplex_sample(len(self.problem.levels), 60 if fine else 20)
+        lows, highs = np.linspace(0, 0.95, 14 if fine else 7), (1.0, 0.75, 0.45) if fine else (1.0,)
+        shares = (0.15, 0.4, 0.65, 0.85) if fine else (0.4, 0.75)
+        return self.allowed(
+            np.array([point for point in itertools.product(lows, highs, shares) if point[0] < point[1]])
+        )
+
+    def levels(self, points: Array) -> Array:
+        if not self.problem.movable:
+            return np.broadcast_to(self.problem.levels, (1, *points.shape[1:]))
+        first, last = self.problem.levels
+        low, high = (first * (1 - points[..., i]) + last * points[..., i] for i in range(2))
+        return np.stack([low, (low + high) / 2, high] if self.middle else [low, high], axis=-1)
+
+    def units(self, low: Array) -> Array:
+        middle = [np.full(low.shape, self.middle)] if self.middle else []
+        return np.stack([low, *middle, self.spare - low], axis=-1)
+
+    def plans(self, points: Array) -> tuple[Array, Array]:
+        units = self.units(points[..., 2] * self.spare) if self.problem.movable else points * self.spare
+        return self.levels(points), units
+
+
+def _flat(merit: Callable[[Array], Array]) -> search.Objective:
+    """An objective over (rows, trials) from one over a single list of plans."""
+    return lambda points: merit(points.reshape(1, -1, points.shape[-1])).reshape(points.shape[:-1])
+
+
+def _reach(problem: GroupProblem) -> int:
+    """How far from the fractional optimum the whole one may lie. Rounding r makes the criterion jagged."""
+    return min(math.ceil(1 / (problem.failure_fraction or 1)) + 2, 20) if problem.exact_counts else 1
+
+
+def _whole_movable(space: _Space, merit: Merit, point: Array) -> Allocation:
+    centre, reach = point[2] * space.spare, _reach(space.problem)
+    # In a small test, rounding outweighs what the fractional optimum says.
+    reach = space.spare if space.spare <= 12 or (space.problem.exact_counts and space.spare <= 40) else reach
+    lows = np.arange(max(math.floor(centre) - reach, 1), min(math.ceil(centre) + reach, space.spare - 1) + 1.0)
+    start = space.levels(point[None, None])
+    if len(lows) > 6:
+        lows = lows[np.argsort(merit(start, space.units(lows[None]), True)[0], kind="stable")[:12]]
+
+    def objective(points: Array) -> Array:
+        units = space.units(np.repeat(lows, points.shape[1])[None])
+        return merit(space.levels(points.reshape(1, -1, 2)), units, True).reshape(points.shape[:-1])
+
+    radius = min(0.3, 0.01 + 2 / space.spare + 0.1 * space.problem.exact_counts)
+    points, values = search.descend(objective, space.allowed, np.tile(point[:2], (len(lows), 1)), radius, 3e-5, 24)
+    best = int(values.argmin())
+    return Allocation(space.levels(points[None])[0, best], space.units(lows)[best], float(values[best]))
+
+
+def _whole_fixed(space: _Space, merit: Merit, shares: Array) -> Allocation:
+    problem, n, groups = space.problem, space.spare, len(shares)
+    levels = np.array(problem.levels)
+
+    def best_of(options: Array) -> Allocation:
+        values = np.concatenate(
+            [merit(levels[None, None], options[None, i : i + 2000], True)[0] for i in range(0, len(options), 2000)]
+        )
+        return Allocation(levels, options[values.argmin()], float(values.min()))
+
+    if math.comb(n + groups - 1, n) <= _EXHAUSTIVE and (not problem.exact_counts or n <= _EXHAUSTIVE_TYPE_II_UNITS):
+        return best_of(np.array(list(search.compositions(n, groups)), dtype=float))
+    units = np.diff(np.round(np.cumsum(shares) * n), prepend=0.0)
+    exchanges = np.array([a - b for a, b in itertools.permutations(np.eye(groups), 2)])
+    sizes = [*range(1, _reach(problem) + 1), *(4**power for power in range(1, 7) if 4**power < n / 100)]
+    moves = np.vstack([np.zeros(groups), *(size * exchanges for size in sizes)])
+    for _ in range(200):
+        options = units + moves
+        found = best_of(options[(options >= 0).all(axis=1)])
+        if np.array_equal(found.units, units):
+            break
+        units = found.units
+    return found
+
+
+def allocate(problem: GroupProblem, merit: Merit) -> Allocation:
+    space = _Space(problem)
+    objective = _flat(lambda points: merit(*space.plans(points), False))
+    sample = space.sample(fine=True)
+    starts = search.distinct_best(sample, objective(sample), 2, 0.3)
+    points, values = search.descend(objective, space.allowed, starts, 0.15, max(0.2 / problem.n, 1e-4), 40)
+    return (_whole_movable if problem.movable else _whole_fixed)(space, merit, points[values.argmin()])
+
+
+def best_merits(assessor: GroupAssessor) -> Array:
+    """The merit of the best plan in each scenario, to about three digits, in fractions of units."""
+    space, floor = _Space(assessor.problem), assessor.problem.min_failures
+
+    def objective(points: Array) -> Array:
+        return assessor(*space.plans(points)).merit(floor)
+
+    sample = space.sample(fine=False)
+    return search.descend(objective, space.allowed, sample[objective(sample[None]).argmin(axis=1)], 0.2, 0.012, 20)[1]

@@ -1,0 +1,139 @@
+"""What a plan minimises. Step plans and constant-stress plans share all of it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.engine import linalg
+from app.engine.base import Array, InputError, listing
+from app.engine.model import Form, Model
+from app.engine.stress import ACCELERATION_FACTOR
+
+CriterionName = Literal["D", "A", "quantile", "acceleration_factor"]
+
+
+@dataclass(frozen=True)
+class Criterion:
+    name: CriterionName = "D"
+    p: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.name == "quantile" and self.p is None:
+            raise InputError("criterion 'quantile' needs p, such as 0.1 for the B10 life.", "p", "criterion")
+        if self.name != "quantile" and self.p is not None:
+            raise InputError(
+                f"p has no meaning for criterion '{self.name}'. Leave p out, or set criterion to 'quantile'.",
+                "p",
+                "criterion",
+            )
+
+    def dimension(self, form: Form) -> int:
+        """Efficiency is the ratio of criterion values to the power 1 / this, so that it scales as n does."""
+        return len(form.free) if self.name == "D" else 1
+
+
+def _factor_gradient(form: Form, theta: Array, top_level: float) -> Array:
+    """Of the acceleration factor. A model without one has the ratio of median lives, use over highest stress."""
+    if form.stress_model is ACCELERATION_FACTOR:
+        return form.jacobian(theta) * (np.array(form.free_names) == form.stress_model.parameter)
+    use, use_slope = form.log_life(theta, math.log(2))
+    top, top_slope = form.log_life(theta, math.log(2), top_level)
+    return np.exp(use - top)[..., None] * (use_slope - top_slope)
+
+
+class Loss:
+    """ln(criterion) / dimension, for each row of θ: efficiency is the exponential of a difference in it."""
+
+    def __init__(self, criterion: Criterion, form: Form, theta: Array, top_level: float) -> None:
+        self._name, self.dimension = criterion.name, criterion.dimension(form)
+        if criterion.p is not None:
+            weights = form.log_life(theta, -math.log1p(-criterion.p))[1]
+        elif criterion.name == "acceleration_factor":
+            weights = _factor_gradient(form, theta, top_level)
+        else:
+            weights = form.jacobian(theta)
+        if not weights.any():
+            raise InputError(
+                f"What criterion '{criterion.name}' measures is fixed by known, so no plan can improve it. "
+                "Choose another criterion, or estimate that parameter.",
+                "criterion",
+                "known",
+            )
+        self._weights = weights.T[:, :, None]
+
+    def __call__(self, information: Array) -> Array:
+        """Infinite where the parameters cannot be estimated."""
+        inverse, weights = linalg.invert(information), self._weights
+        if self._name == "D":
+            value = 2 * np.log(weights).sum(axis=0) - inverse.log_determinant
+        elif self._name == "A":
+            value = np.log(np.einsum("i...,ii...->...", weights * weights, inverse.matrix))
+        else:
+            value = np.log((weights[:, None] * inverse.matrix * weights).sum(axis=(0, 1)))
+        return np.where(inverse.sound & np.isfinite(value), value / self.dimension, np.inf)
+
+
+@dataclass(frozen=True)
+class LifePrecision:
+    """How well a plan will estimate the life by which a fraction p fail at use."""
+
+    p: float
+    time: float
+    log_standard_error: float
+    #: the 95% interval will be about time / this to time × this
+    precision_factor: float
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A plan's information in the parameters as users name them."""
+
+    criterion_value: float
+    gav: float
+    parameter_order: tuple[str, ...]
+    standard_errors: dict[str, float]
+    covariance: list[list[float]]
+    information: list[list[float]]
+    quantiles: list[LifePrecision]
+
+
+def unidentified(form: Form, information: Array) -> str:
+    """Which parameters a singular information matrix leaves open, and the remedy."""
+    names = [name for name, part in zip(form.free_names, linalg.weakest(information), strict=True) if part > 0.2]
+    if len(names) > 1:
+        return f"This test cannot tell {listing(names)} apart. Put one of them in known, or use a simpler model"
+    return f"This test says nothing about {listing(names or form.free_names)}. Put it in known"
+
+
+def log_life_errors(form: Form, theta: Array, covariance: Array, p: Array) -> tuple[Array, Array]:
+    """ln t_p at use and its standard error, from the covariance of θ."""
+    log_life, slope = form.log_life(theta, -np.log1p(-p))
+    return log_life, np.sqrt(np.einsum("...i,ij,...j->...", slope, covariance, slope))
+
+
+def precision(model: Model, theta: Array, criterion: Criterion, information: Array, loss: float) -> Precision:
+    form = model.form
+    inverse, jacobian = linalg.invert(information), form.jacobian(theta)
+    symmetric = (inverse.matrix + inverse.matrix.T) / 2
+    covariance = symmetric * np.outer(jacobian, jacobian)
+    natural = (information + information.T) / 2 / np.outer(jacobian, jacobian)
+    value, gav = np.exp([loss * criterion.dimension(form), 2 * np.log(jacobian).sum() - inverse.log_determinant])
+    if not (np.isfinite([covariance, natural]).all() and 0 < min(value, gav) <= max(value, gav) < math.inf):
+        raise InputError(
+            "The variances of these parameters are beyond the range of floating point. Use another time unit.",
+            "parameters",
+        )
+    p = np.array(sorted({0.01, 0.1, 0.5, criterion.p or 0.5}))
+    log_life, errors = log_life_errors(form, theta, symmetric, p)
+    lives = np.array([p, np.exp(log_life), errors, np.exp(1.959963984540054 * errors)]).T.tolist()
+    return Precision(
+        criterion_value=float(value),
+        gav=float(gav),
+        parameter_order=form.free_names,
+        standard_errors=model.by_name(np.sqrt(np.diag(covariance))),
+        covariance=covariance.tolist(),
+        information=natural.tolist(),
+        quantiles=[LifePrecision(*life) for life in lives],
+    )

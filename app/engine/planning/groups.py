@@ -1,0 +1,139 @@
+"""A constant-stress planning problem, and the information of groups of units held at fixed stresses."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from app.engine import clock
+from app.engine.at_risk import AtRisk, exposures, uncensored
+from app.engine.base import Array, InputError
+from app.engine.censoring import Censoring, failures_at
+from app.engine.exposure import step_at
+from app.engine.information import loadings, project
+from app.engine.model import Model
+from app.engine.moments import Moments
+from app.engine.planning import search
+from app.engine.planning.criteria import Criterion, Loss
+from app.engine.stress import PER_STEP
+
+_BLOCK = 4096
+
+
+def group_censoring(units: int, end_time: float | None, failure_fraction: float | None) -> Censoring:
+    if end_time and failure_fraction:
+        raise InputError(
+            "end_time and failure_fraction both say when a group stops. Give one.", "end_time", "failure_fraction"
+        )
+    return Censoring(units, failures_at(failure_fraction, units) if failure_fraction else None, end_time)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupProblem:
+    model: Model
+    theta: Array
+    #: the fixed levels, or with `middle_share` or `movable`, the two ends of the range
+    levels: tuple[float, ...]
+    top_level: float
+    n: int
+    end_time: float | None = None
+    failure_fraction: float | None = None
+    asymptotic: bool = False
+    criterion: Criterion = field(default_factory=Criterion)
+    movable: bool = False
+    #: the share of a third level, midway between the other two
+    middle_share: float | None = None
+    min_failures: float = 0.0
+
+    @property
+    def exact_counts(self) -> bool:
+        """Whether a group's information is other than its size times that of one unit."""
+        return not self.asymptotic and (self.failure_fraction or 1.0) < 1
+
+    def censoring(self, units: int) -> Censoring:
+        return group_censoring(units, self.end_time, self.failure_fraction)
+
+    @cached_property
+    def assess(self) -> "GroupAssessor":
+        return GroupAssessor(self, self.theta[None])
+
+
+@dataclass(frozen=True)
+class GroupAssessment:
+    """Arrays that end in the axes (scenarios, plans)."""
+
+    information: Array
+    #: the first axis is the groups
+    failures: Array
+    loss: Array
+
+    def merit(self, floor: float) -> Array:
+        return search.merit(self.loss, 1 - self.failures.min(axis=0) / floor) if floor else self.loss
+
+
+class GroupAssessor:
+    """Assesses constant-stress plans under each row of θ."""
+
+    def __init__(self, problem: GroupProblem, theta: Array) -> None:
+        self.problem, self.theta, self._form = problem, theta, problem.model.form
+        self._loss = Loss(problem.criterion, self._form, theta, problem.top_level)
+        self._at_risk: dict[int | None, AtRisk] = {}
+        self._tables: dict[int | None, Moments] = {}
+
+    def _w(self, units: int | None) -> AtRisk:
+        """For a group of this size, or for each unit of a very large one."""
+        if units not in self._at_risk:
+            limit = -np.log1p(-(self.problem.failure_fraction or 1.0))
+            self._at_risk[units] = exposures(self.problem.censoring(units)).before if units else uncensored(1, limit)
+        return self._at_risk[units]
+
+    def _group(self, levels: Array, units: int | None) -> tuple[Array, Array]:
+        """The information (matrix axes last) and the failures at `levels`, whose axes are (scenarios or 1, levels)."""
+        form, end_time = self._form, self.problem.end_time
+        theta, shape = list(self.theta.T[:, :, None]), (len(self.theta), levels.shape[1])
+        level = levels[0, 0] if form.stress_model is PER_STEP else levels
+        step = step_at(form, theta, level)
+        end = np.broadcast_to(step.exposure(step.log_x(np.log(end_time))) if end_time else np.inf, shape)
+        if form.stress_parameter == "scale":
+            if units not in self._tables:
+                self._tables[units] = Moments(form.distribution, form.local(list(self.theta.T), 0)[:-1], self._w(units))
+            moments = self._tables[units].between(None, end, None)
+        else:
+            log_shapes = [np.broadcast_to(value, shape).ravel() for value in form.local(theta, level)[:-1]]
+            moments = Moments(form.distribution, log_shapes, self._w(units)).between(None, end.reshape(-1, 1), None)
+            moments = moments.reshape(*shape, *moments.shape[2:])
+        if form.stress_model is PER_STEP:
+            return project(moments, loadings(form, level))
+        at_use = loadings(form, 0.0)
+        return project(moments, at_use + levels[..., None, None] * (loadings(form, 1.0) - at_use))
+
+    def _groups(self, levels: Array, units: int | None) -> tuple[Array, Array]:
+        """The same, computing a level that repeats only once, and in blocks that bound the memory."""
+        distinct, places = np.unique(levels[0], return_inverse=True) if len(levels) == 1 else (levels, slice(None))
+        distinct = np.atleast_2d(distinct)
+        size = max(_BLOCK // len(self.theta) // (1 if self._form.stress_parameter == "scale" else 16), 1)
+        parts = []
+        for start in range(0, distinct.shape[1], size):
+            clock.check()
+            parts.append(self._group(distinct[:, start : start + size], units))
+        information, failures = (np.concatenate(part, axis=1)[:, places] for part in zip(*parts, strict=True))
+        return information, failures
+
+    def __call__(self, levels: Array, units: Array, exact: bool = False) -> GroupAssessment:
+        """Both have axes (scenarios or 1, plans, groups). With `exact`, units are whole and the same in each scenario."""
+        levels, units = np.broadcast_arrays(levels, units)
+        size, shape = len(self._form.free), (len(self.theta), levels.shape[1])
+        total, failures = np.zeros((*shape, size, size)), np.zeros((levels.shape[2], *shape))
+        for group in range(levels.shape[2]):
+            counts = units[..., group]
+            if exact and self.problem.exact_counts:
+                for count in np.unique(counts[counts > 0]):
+                    plans = counts[0] == count
+                    information, failures[group][:, plans] = self._groups(levels[:, plans, group], int(count))
+                    total[:, plans] += information
+            else:
+                information, chance = self._groups(levels[..., group], None)
+                total += counts[..., None, None] * information
+                failures[group] = counts * chance
+        information = np.ascontiguousarray(total.transpose(2, 3, 0, 1))
+        return GroupAssessment(information, failures, self._loss(information))

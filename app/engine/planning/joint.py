@@ -1,0 +1,103 @@
+"""Several change times optimised together."""
+
+import itertools
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from app.engine.base import Array
+from app.engine.planning import search
+from app.engine.planning.problem import Assess, Assessor, StepProblem
+from app.engine.planning.scan import Shares
+
+_DIFFERENCE = 1e-7
+# SLSQP meets a constraint from either side, so it aims this far inside.
+_MARGIN = 2e-9
+
+
+class _Search:
+    def __init__(self, problem: StepProblem, assess: Assess, theta: Array, floor: float) -> None:
+        self.candidates, self.assess, self.floor = problem.candidates, assess, floor
+        self.shares, self.steps = Shares(problem, theta), len(problem.levels)
+
+    def times(self, shares: Array) -> Array:
+        return self.candidates.nearest(self.shares(shares))
+
+    def by_scenario(self, shares: Array) -> Array:
+        return self.assess(self.times(shares)).merit(self.floor)
+
+    def merit(self, shares: Array) -> Array:
+        return self.by_scenario(shares.reshape(1, -1, self.steps)).reshape(shares.shape[:-1])
+
+    def polish(self, start: Array) -> Array:
+        """Sequential quadratic programming, with each change kept in the range where it starts."""
+        times = self.times(start[None, None])[0, 0]
+        ranges = self.candidates.range_of(times)
+        low, high = self.candidates.lows[ranges], self.candidates.highs[ranges]
+        size = max(times.max(), 1e-300)
+
+        @lru_cache(maxsize=2)
+        def linearised(point: tuple[float, ...]) -> tuple[Array, Array]:
+            shares = search.on_simplex(np.vstack([point, point + _DIFFERENCE * np.eye(self.steps)]))
+            times = self.shares(shares[None])
+            found = self.assess(times)
+            breaches = [found.overrun, *(found.shortfall(self.floor) if self.floor else [])]
+            room = [(times[0] - low).T[low > 0] / size, (high - times[0]).T[np.isfinite(high)] / size]
+            values = np.nan_to_num(np.vstack([found.loss, -np.vstack(breaches) - _MARGIN, *room]), posinf=1e3)
+            return values[:, 0], (values[:, 1:] - values[:, :1]) / _DIFFERENCE
+
+        result = optimize.minimize(
+            lambda x: (linearised(tuple(x))[0][0], linearised(tuple(x))[1][0].copy()),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0.0, 1.0)] * self.steps,
+            constraints=[
+                optimize.LinearConstraint(np.ones(self.steps), 1.0, 1.0),
+                optimize.NonlinearConstraint(
+                    lambda x: linearised(tuple(x))[0][1:], 0.0, np.inf, jac=lambda x: linearised(tuple(x))[1][1:]
+                ),
+            ],
+            options={"maxiter": 50, "ftol": 1e-11},
+        )
+        return search.on_simplex(np.nan_to_num(result.x))
+
+    def on_lattice(self, times: Array, step: float) -> Array:
+        """The best plan within reach by moves to neighbouring multiples."""
+        reach = (-2, -1, 0, 1, 2) if len(times) < 4 else (-1, 0, 1)
+        moves = step * np.array(sorted(itertools.product(reach, repeat=len(times)), key=any))
+        for _ in range(30):
+            plans = np.sort(self.candidates.nearest(times + moves), axis=1)
+            best = plans[self.assess(plans[None]).merit(self.floor)[0].argmin()]
+            if np.array_equal(best, times):
+                break
+            times = best
+        return times
+
+
+def joint_optimum(problem: StepProblem, assess: Assess, floor: float, starts: int = 6) -> Array:
+    """The best change times found from a sample of the whole space, by local search from its best regions."""
+    task = _Search(problem, assess, problem.theta[None], floor)
+    sample = search.simplex_sample(task.steps, 20 * starts * task.steps)
+    points = search.distinct_best(sample, task.merit(sample), starts, 0.15)
+    points, values = search.descend(task.merit, search.on_simplex, points, 0.15, 3e-3, trials=16)
+    points = search.distinct_best(points, values, max(starts // 2, 1), 0.05)
+    polished = np.array([task.polish(point) for point in points])
+    # Plans without their slightest steps come first, so that they win a tie.
+    points = np.vstack([search.on_simplex(polished * (polished > least)) for least in (1e-4, 0.0)] + [points])
+    plans = task.times(points[None])[0]
+    if step := problem.candidates.step:
+        plans = np.array([task.on_lattice(plan, step) for plan in np.unique(plans, axis=0)])
+    merits = assess(plans[None]).merit(floor)[0]
+    best: Array = plans[np.argmax(merits <= merits.min() + 1e-9)]
+    return best
+
+
+def joint_best_merits(assessor: Assessor) -> Array:
+    """The merit of the best plan in each scenario, to about three digits."""
+    problem = assessor.problem
+    task = _Search(problem, assessor, assessor.theta, problem.min_failures)
+    sample = search.simplex_sample(task.steps, 25 * task.steps)
+    starts = sample[task.by_scenario(sample[None]).argmin(axis=1)]
+    return search.descend(task.by_scenario, search.on_simplex, starts, 0.15, 5e-3, trials=12)[1]

@@ -1,0 +1,132 @@
+"""The best change times for a problem, with any number of steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.engine.base import Array, InputError
+from app.engine.exposure import Timeline
+from app.engine.planning import joint, search
+from app.engine.planning.candidates import Candidates
+from app.engine.planning.criteria import unidentified
+from app.engine.planning.line import Line, Minimum
+from app.engine.planning.problem import Assess, Assessor, StepProblem
+from app.engine.planning.scan import COARSE_SHARES, SHORTEST, first_change_scan, scan
+
+
+@dataclass(frozen=True)
+class Optimum:
+    change_times: Array
+    merit: float
+    #: the scan of the first change time, and its minima
+    line: Line
+    minima: list[Minimum]
+
+    @property
+    def feasible(self) -> bool:
+        return self.merit < search.INFEASIBLE
+
+
+def line_through(problem: StepProblem, assess: Assess, plan: Array, index: int, candidates: Candidates) -> Line:
+    """The scan of one change time of a plan."""
+    timeline = Timeline(problem.model.form, problem.theta, problem.levels[: index + 1], list(plan[:index]))
+    after = float(plan[index - 1]) if index else 0.0
+    grid = scan(problem, timeline, after).ravel()
+    if index + 1 < len(plan):
+        grid = np.append(grid, after + (plan[index + 1] - after) * COARSE_SHARES)
+    return Line(assess, plan, index, np.append(grid, plan[index : index + 2]), candidates)
+
+
+def _from_line(line: Line, floor: float) -> Optimum:
+    minima = line.minima(floor)
+    best = minima[0] if minima else Minimum(float(np.median(np.append(line.times, 0.0))), np.inf)
+    return Optimum(np.array([best.time]), best.merit, line, minima)
+
+
+def optimise(problem: StepProblem, floor: float, earlier: Optimum | None = None) -> Optimum:
+    """The optimum at the guesses with at least `floor` failures in each step. It may reuse an `earlier` scan."""
+    if earlier and len(problem.levels) == 2:
+        return _from_line(earlier.line, floor)
+    return optimise_for(problem, problem.assess, problem.theta[None], floor)
+
+
+def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: float) -> Optimum:
+    """The optimum of any assessment, scanning where the rows of θ put their failures."""
+    if len(problem.levels) == 2:
+        grid = first_change_scan(problem, theta)
+        if len(theta) > 1:
+            grid = np.append(grid[0], np.quantile(grid, np.linspace(0, 1, 41), method="nearest"))
+        return _from_line(Line(assess, np.zeros(1), 0, grid, problem.candidates), floor)
+
+    plan = joint.joint_optimum(problem, assess, floor, starts=6 if len(theta) == 1 else 2)
+    merit = float(assess(plan[None, None]).merit(floor)[0, 0])
+    # Each change is then scanned over its whole reach, which can leave a valley that local search cannot.
+    for index in reversed(range(len(plan))):
+        line = line_through(problem, assess, plan.copy(), index, problem.candidates)
+        minima = line.minima(floor)
+        if minima and minima[0].merit < merit - 1e-9:
+            plan[index], merit = minima[0].time, minima[0].merit
+    others = [found for found in minima if found.merit > merit + 1e-6]
+    return Optimum(plan, merit, line, [Minimum(float(plan[0]), merit), *others])
+
+
+def best_merits(assessor: Assessor) -> Array:
+    """The merit of the best plan for each of the assessor's scenarios, were that scenario the guess."""
+    problem = assessor.problem
+    if len(problem.levels) > 2:
+        return joint.joint_best_merits(assessor)
+    candidates = problem.candidates
+
+    def merits(times: Array) -> Array:
+        return assessor(times[..., None]).merit(problem.min_failures)
+
+    grid = candidates.nearest(first_change_scan(problem, assessor.theta, COARSE_SHARES))
+    if len(candidates.lows) > 1:
+        ends = np.append(candidates.lows, candidates.highs[:-1])
+        grid = np.hstack([grid, np.tile(ends, (len(grid), 1))])
+    grid = np.maximum(grid, SHORTEST)
+    return search.zoom(merits, candidates.nearest, *search.bracket(grid, merits(grid)), tolerance=1e-4)[1]
+
+
+def why_unidentified(problem: StepProblem, plan: Array, field: str) -> InputError:
+    expected = problem.assess.expected(plan[None, None])
+    failures = np.nan_to_num(expected.failures[:, 0, 0])
+    if failures.sum() < 1e-9 and problem.censoring.end_time is not None:
+        return InputError(
+            "No failure is expected by end_time. Lengthen the test, raise the stress, or check the units of the guesses.",
+            "end_time",
+        )
+    if failures.min() < 1e-9:
+        step = int(failures.argmin())
+        cause = "the test is over before it starts" if step and failures[step:].sum() < 1e-9 else "it is too short"
+        return InputError(
+            f"This test cannot estimate its parameters: with a change at {plan[max(step - 1, 0)]:.6g}, step "
+            f"{step + 1} expects no failure, because {cause}. Choose other {field}, or check the units of the guesses.",
+            field,
+        )
+    cause = unidentified(problem.model.form, expected.information[..., 0, 0])
+    return InputError(f"{cause}, or plan more failures at more stresses.", "parameters", "known")
+
+
+def why_infeasible(problem: StepProblem, found: Optimum) -> InputError:
+    """Why the best plan found is no plan."""
+    plan = found.change_times
+    if np.isinf(found.merit):
+        allowed = found.line.times[found.line.allowed]
+        if len(plan) == 1 and len(allowed):
+            plan = allowed[[np.nan_to_num(found.line.at(allowed).failures).min(axis=0)[0].argmax()]]
+        return why_unidentified(problem, plan, "tau_ranges")
+    assessed = problem.assess(plan[None, None])
+    if problem.min_failures and assessed.shortfall(problem.min_failures).max() > 0:
+        within = " within max_duration" if np.isfinite(problem.max_median_duration) else ""
+        return InputError(
+            f"No candidate expects {problem.min_failures:g} failures in every step{within}; the nearest expects "
+            f"{assessed.failures.min():.3g}. Lower min_failures_per_step, add units, or widen tau_ranges.",
+            "min_failures_per_step",
+        )
+    median = problem.censoring.duration(problem.timeline(plan).time(problem.median_exposure))
+    return InputError(
+        f"No candidate has a median duration within max_duration; the shortest is {float(median):.4g}. "
+        "Raise max_duration, or stop at fewer failures.",
+        "max_duration",
+    )

@@ -1,0 +1,125 @@
+"""A step-stress planning problem, and the assessment of change times for it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from app.engine import clock
+from app.engine.at_risk import Exposures, exposures
+from app.engine.base import Array
+from app.engine.censoring import Censoring
+from app.engine.duration import MeanDuration
+from app.engine.exposure import Timeline, step_at
+from app.engine.information import StepInformation
+from app.engine.model import Model
+from app.engine.planning import search
+from app.engine.planning.candidates import Candidates
+from app.engine.planning.criteria import Criterion, Loss
+
+MOST_OPTIMISED_STEPS = 6
+# Plans × scenarios in one array operation: enough to hide Python's overhead, few enough to bound memory.
+_BLOCK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class StepProblem:
+    model: Model
+    theta: Array
+    levels: tuple[float, ...]
+    #: the level of the highest stress
+    top_level: float
+    censoring: Censoring
+    asymptotic: bool = False
+    criterion: Criterion = field(default_factory=Criterion)
+    candidates: Candidates = field(default_factory=Candidates.whole)
+    min_failures: float = 0.0
+    max_median_duration: float = math.inf
+    max_mean_duration: float = math.inf
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        return exposures(self.censoring, self.asymptotic)
+
+    @cached_property
+    def assess(self) -> "Assessor":
+        """The assessor at the guesses."""
+        return Assessor(self, self.theta[None])
+
+    @cached_property
+    def median_exposure(self) -> float:
+        return float(self.censoring.stopping.quantile(np.array([0.5]))[0])
+
+    def mean_duration(self, theta: Array) -> MeanDuration:
+        return MeanDuration(self.censoring, step_at(self.model.form, list(theta), self.levels[-1]))
+
+    def timeline(self, change_times: Array) -> Timeline:
+        return Timeline(self.model.form, self.theta, self.levels, list(change_times))
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Arrays over (scenarios, plans)."""
+
+    loss: Array
+    #: the first axis is the steps
+    failures: Array
+    #: how far the test runs past its cap on duration, in logs; negative within it
+    overrun: Array
+
+    def shortfall(self, floor: float) -> Array:
+        """How far each step falls short of `floor` failures, relatively; negative if it does not."""
+        return 1 - np.nan_to_num(self.failures) / floor
+
+    def merit(self, floor: float) -> Array:
+        breach = np.maximum(self.overrun, self.shortfall(floor).max(axis=0)) if floor else self.overrun
+        return search.merit(self.loss, breach)
+
+    def at_guesses(self, loss: Array) -> "Assessment":
+        """The first scenario, with another loss."""
+        return replace(self, loss=loss[None], failures=self.failures[:, :1], overrun=self.overrun[:1])
+
+
+#: Takes change times with axes (scenarios or 1, plans, changes).
+Assess = Callable[[Array], Assessment]
+
+
+class Assessor:
+    """Assesses plans under each row of θ."""
+
+    def __init__(self, problem: StepProblem, theta: Array) -> None:
+        form = problem.model.form
+        self.problem, self.theta = problem, theta
+        self.expected = StepInformation(form, theta, problem.levels, problem.exposures, problem.censoring.end_time)
+        self.loss = Loss(problem.criterion, form, theta, problem.top_level)
+
+    def _overrun(self, change_times: Array) -> Array:
+        problem, form = self.problem, self.problem.model.form
+        overrun = np.full((len(self.theta), change_times.shape[1]), -1.0)
+        if problem.max_median_duration < problem.censoring.deadline:
+            timeline = Timeline(form, self.theta[:, None], problem.levels, list(change_times.transpose(2, 0, 1)))
+            median = problem.censoring.duration(timeline.time(problem.median_exposure))
+            overrun = np.maximum(overrun, np.log(median / problem.max_median_duration))
+        if problem.max_mean_duration < problem.censoring.deadline:
+            # A budget is spent at the guesses, whichever scenario is true.
+            changes = list(change_times.transpose(2, 0, 1)[..., None])
+            mean = self._mean_duration.rough(Timeline(form, problem.theta, problem.levels, changes))
+            overrun = np.maximum(overrun, np.log(mean / problem.max_mean_duration))
+        return overrun
+
+    @cached_property
+    def _mean_duration(self) -> MeanDuration:
+        return self.problem.mean_duration(self.problem.theta)
+
+    def __call__(self, change_times: Array) -> Assessment:
+        size, parts = max(_BLOCK // len(self.theta), 1), []
+        for start in range(0, change_times.shape[1], size):
+            clock.check()
+            block = change_times[:, start : start + size]
+            expected = self.expected(block)
+            parts.append((self.loss(expected.information), expected.failures, self._overrun(block)))
+        if len(parts) == 1:
+            return Assessment(*parts[0])
+        return Assessment(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))

@@ -1,0 +1,192 @@
+"""The progressive scheme and the change times, chosen together.
+
+Were no unit withdrawn, the n units would fail in some order. A scheme sees the k-th of those failures
+with some probability, so its information is a weighted sum of the information in each k-th failure.
+Those n matrices are computed once, after which a scheme costs a matrix product.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from app.engine import clock
+from app.engine.at_risk import AtRisk, Exposures, uncensored
+from app.engine.base import Array, Indices, InputError
+from app.engine.exposure import Timeline
+from app.engine.information import StepInformation
+from app.engine.planning import search
+from app.engine.planning.criteria import Loss
+from app.engine.planning.optimum import best_merits, optimise
+from app.engine.planning.problem import Assessment, StepProblem
+from app.engine.planning.scan import Shares, first_change_scan
+from app.engine.planning.step_plan import Wishes
+
+MOST_UNITS = 300
+_EXHAUSTIVE = 12_000
+_LOCAL = 12_000
+_FINALISTS = 10
+_BATCH = 200
+
+
+@dataclass(frozen=True)
+class Scheme:
+    problem: StepProblem
+    method: str
+    schemes_tried: int
+
+
+def seen(n: int, schemes: Indices) -> tuple[Array, Array]:
+    """For each scheme (row) and each k: the chance that the k-th of n failures is seen, and that it is the last seen."""
+    r = schemes.shape[1]
+    at_risk = n - np.arange(r) - np.cumsum(schemes, axis=1) + schemes
+    state = np.zeros(schemes.shape)
+    state[:, 0] = 1.0
+    observed, last = np.empty((2, len(schemes), n))
+    for k in range(n):
+        moved = state * np.minimum(at_risk / (n - k), 1.0)
+        observed[:, k], last[:, k] = moved.sum(axis=1), moved[:, -1]
+        state -= moved
+        state[:, 1:] += moved[:, :-1]
+    return observed, last
+
+
+def _each_failure(n: int) -> AtRisk:
+    """The density in ln z of each of the n failures, along the first axis."""
+    k = np.arange(1.0, n + 1)[:, None, None]
+    # On the arcsine scale every order statistic has about the same width.
+    marks = -2 * np.log(np.cos(np.linspace(0.02, 1.55, 24)))
+    edges = np.union1d(uncensored(n).edges, np.log(marks))
+
+    def density(v: Array, z: Array) -> Array:
+        return np.exp((k - 1) * np.log(-np.expm1(-z)) - (n - k + 1) * z + v - special.betaln(k, n - k + 1))
+
+    return AtRisk(edges, density)
+
+
+class _Screen:
+    """The merit of schemes, each at the best of a fixed set of plans."""
+
+    def __init__(self, problem: StepProblem, plans: Array) -> None:
+        form, censoring, n = problem.model.form, problem.censoring, problem.censoring.n
+        self._problem, theta = problem, problem.theta[None]
+        each = StepInformation(form, theta, problem.levels, Exposures(_each_failure(n)), censoring.end_time)
+        parts = [each(plans[None, start : start + 16]) for start in range(0, len(plans), 16)]
+        self._information = np.concatenate([part.information for part in parts], axis=-1)
+        self._failures = np.concatenate([part.failures for part in parts], axis=-1)
+        self._loss = Loss(problem.criterion, form, theta, problem.top_level)
+        self._in_time = None
+        if problem.max_median_duration < censoring.deadline:
+            z = Timeline(form, theta, problem.levels, list(plans.T)).exposure(problem.max_median_duration)
+            k = np.arange(1, n + 1)[:, None]
+            self._in_time = special.betainc(k, n - k + 1, -np.expm1(-z))
+        self.merits: dict[tuple[int, ...], float] = {}
+
+    def assess(self, schemes: list[tuple[int, ...]]) -> None:
+        fresh = [scheme for scheme in dict.fromkeys(schemes) if scheme not in self.merits]
+        for start in range(0, len(fresh), _BATCH):
+            clock.check()
+            batch = fresh[start : start + _BATCH]
+            observed, last = seen(self._problem.censoring.n, np.array(batch))
+            loss = self._loss(observed @ self._information)
+            late = np.full(loss.shape, -1.0) if self._in_time is None else 0.5 - last @ self._in_time
+            merits = Assessment(loss, observed @ self._failures, late).merit(self._problem.min_failures)
+            self.merits.update(zip(batch, merits.min(axis=1).tolist(), strict=True))
+
+    def best(self, count: int) -> list[tuple[int, ...]]:
+        return sorted(self.merits, key=self.merits.__getitem__)[:count]
+
+
+def _split(r: int, *parts: tuple[int, int]) -> tuple[int, ...]:
+    scheme = [0] * r
+    for place, count in parts:
+        scheme[place] += count
+    return tuple(scheme)
+
+
+def _neighbours(scheme: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """Move one, half or all of the units withdrawn at one failure to another."""
+    r, used = len(scheme), [place for place, count in enumerate(scheme) if count]
+    for source in used:
+        near = {source + sign * 2**power for sign in (-1, 1) for power in range(9)}
+        for target in sorted({0, r - 1, *used, *near} & set(range(r)) - {source}):
+            for count in {1, (scheme[source] + 1) // 2, scheme[source]}:
+                yield _split(r, *enumerate(scheme), (source, -count), (target, count))
+
+
+def _search_locally(screen: _Screen, spare: int, r: int) -> None:
+    # The best schemes withdraw at one or two failures, so the search starts from those.
+    places = np.unique(np.linspace(0, r - 1, 12).round().astype(int)).tolist()
+    counts = np.unique(np.linspace(0, spare, 13).round().astype(int)).tolist()
+    pairs = itertools.product(itertools.combinations(places, 2), counts)
+    screen.assess([_split(r, (a, count), (b, spare - count)) for (a, b), count in pairs])
+    screen.assess([_split(r, (place, spare)) for place in range(r)])
+    explored: set[tuple[int, ...]] = set()
+    while len(screen.merits) < _LOCAL and (fresh := set(screen.best(3)) - explored):
+        explored |= fresh
+        screen.assess([neighbour for scheme in sorted(fresh) for neighbour in _neighbours(scheme)])
+
+
+def _check(problem: StepProblem) -> int:
+    censoring = problem.censoring
+    if censoring.r is None:
+        raise InputError("optimize_removals needs r, the number of failures to see.", "r", "optimize_removals")
+    for field, clash in (
+        ("removals", censoring.removals is not None),
+        ("stop_rule", censoring.stop_rule == "last"),
+        ("information", problem.asymptotic),
+    ):
+        if clash:
+            raise InputError(
+                f"optimize_removals cannot be used with this {field}. Leave one of them out.",
+                "optimize_removals",
+                field,
+            )
+    if censoring.n > MOST_UNITS:
+        raise InputError(f"optimize_removals has a limit of {MOST_UNITS} units. Give removals instead.", "n")
+    return censoring.r
+
+
+def _with(problem: StepProblem, scheme: tuple[int, ...]) -> StepProblem:
+    return replace(problem, censoring=replace(problem.censoring, removals=scheme))
+
+
+def _plans_to_screen(problem: StepProblem, extremes: list[StepProblem]) -> Array:
+    if len(problem.levels) == 2:
+        shares = np.concatenate([[1e-4, 0.002], np.linspace(0.01, 0.99, 70)])
+        scans = [first_change_scan(extreme, problem.theta[None], shares)[0] for extreme in extremes]
+        times = problem.candidates.nearest(np.concatenate([*scans, problem.candidates.landmarks()[:100]]))
+        return np.unique(times[times > 0])[:, None]
+    sample = search.simplex_sample(len(problem.levels), 80)[None]
+    plans = [problem.candidates.nearest(Shares(extreme, problem.theta[None])(sample)[0]) for extreme in extremes]
+    return np.vstack([*plans, *(optimise(extreme, problem.min_failures).change_times for extreme in extremes)])
+
+
+def best_scheme(problem: StepProblem, wishes: Wishes) -> Scheme:
+    """The scheme is chosen at the guesses: screened on a grid of plans, and the best few then optimised exactly."""
+    r = _check(problem)
+    spare = problem.censoring.n - r
+    extremes = [_with(problem, _split(r, (place, spare))) for place in (0, r - 1)]
+    given = np.array([wishes.change_times]) if wishes.change_times else None
+    screen = _Screen(problem, _plans_to_screen(problem, extremes) if given is None else given)
+    exhaustive = math.comb(problem.censoring.n - 1, r - 1) <= _EXHAUSTIVE
+    if exhaustive:
+        screen.assess(list(search.compositions(spare, r)))
+    else:
+        _search_locally(screen, spare, r)
+
+    def exact(candidate: StepProblem) -> float:
+        if given is not None:
+            return float(candidate.assess(given[None]).merit(problem.min_failures)[0, 0])
+        if len(problem.levels) > 2:
+            return float(best_merits(candidate.assess)[0])
+        return optimise(candidate, problem.min_failures).merit
+
+    # Under a constraint the grid falls short of the boundary, by more for some schemes than for others.
+    constrained = problem.min_failures or math.isfinite(problem.max_median_duration)
+    finalists = screen.best(_FINALISTS * (4 if constrained and r <= 30 else 1))
+    best = min((_with(problem, scheme) for scheme in finalists), key=exact)
+    return Scheme(best, "exhaustive" if exhaustive else "local", len(screen.merits))

@@ -1,0 +1,87 @@
+"""Where to look for change times: on the scale of expected failures, where the criterion changes evenly."""
+
+import math
+
+import numpy as np
+
+from app.engine.base import Array, Value
+from app.engine.exposure import Step, Timeline, step_at
+from app.engine.planning.problem import StepProblem
+
+# Shares of the failures, crowded toward both ends, which is where some optima hide.
+_TAIL = np.array([1e-9, 1e-7, 3e-6, 5e-5, 4e-4, 0.0015, 0.004, 0.009, 0.017])
+SHARES = np.concatenate([_TAIL, np.linspace(0.03, 0.97, 33), 1 - _TAIL[::-1]])
+COARSE_SHARES = np.concatenate([_TAIL[[0, 4, 7]], np.linspace(0.03, 0.97, 15), 1 - _TAIL[[7, 4, 0]]])
+_EARLY = np.array([0.5, 0.03, 1e-9])
+SHORTEST, LONGEST = 1e-300, 1e300
+
+
+def _end_of(timeline: Timeline, problem: StepProblem) -> Value:
+    """The exposure at which a timed test ends, or at which the clock hands over to the count."""
+    censoring = problem.censoring
+    return math.inf if censoring.end_time is None else timeline.exposure(censoring.end_time)
+
+
+def scan(problem: StepProblem, timeline: Timeline, after: float = 0.0, shares: Array = SHARES) -> Array:
+    """Times from `after` to the end of the test, were the last stress of `timeline` kept. Scenarios are rows."""
+    censoring, exposures = problem.censoring, problem.exposures
+    end = _end_of(timeline, problem)
+    start = timeline.exposure(after) if after else None
+    stretches = [(exposures.before, end), *([(exposures.after, math.inf)] if exposures.after else [])]
+    parts = []
+    for at_risk, until in stretches:
+        v, log_failures = at_risk.cumulative
+        before = 0.0 if start is None else np.exp(np.interp(np.log(start), v, log_failures))
+        total = np.exp(np.interp(np.log(until), v, log_failures))
+        parts.append(timeline.time(np.exp(np.interp(np.log(before + shares * (total - before)), log_failures, v))))
+    if not after:
+        # With scale fixed, a steep distribution gains from a change long before any failure.
+        parts.append(parts[0][..., :1] * _EARLY)
+    if censoring.end_time is not None:
+        # A strong enough stress does its work in the last moments, however few have failed by then.
+        parts.append(after + (censoring.end_time - after) * shares[shares > 0.1])
+    rows = max(len(np.atleast_2d(part)) for part in parts)
+    times = np.hstack([np.broadcast_to(part, (rows, np.shape(part)[-1])) for part in parts])
+    return np.clip(np.nan_to_num(times, nan=LONGEST), max(after, SHORTEST), min(censoring.deadline, LONGEST))
+
+
+def first_change_scan(problem: StepProblem, theta: Array, shares: Array = SHARES) -> Array:
+    return scan(problem, Timeline(problem.model.form, theta[:, None], problem.levels[:1]), shares=shares)
+
+
+class Shares:
+    """Turns each step's share of the failures into change times, for each row of θ.
+
+    The criterion is nearly convex in these shares, and a share of 0 is a step of no length.
+    """
+
+    def __init__(self, problem: StepProblem, theta: Array) -> None:
+        form, exposures = problem.model.form, problem.exposures
+        self._deadline = problem.censoring.deadline
+        self._steps = [step_at(form, list(theta.T[:, :, None]), level) for level in problem.levels]
+        v, log_failures = (exposures.after or exposures.before).cumulative
+        reach = np.full((len(theta), 1), math.exp(np.interp(log_failures[-1] - 1e-6, log_failures, v)))
+        if exposures.after:
+            ends = [step.exposure(step.log_x(math.log(problem.censoring.earliest_end))) for step in self._steps]
+            reach = np.maximum(reach, np.minimum(np.max(np.broadcast_arrays(*ends), axis=0), 15.0))
+        # Under a deadline, shares are of the failures that a test with equal shares has time for.
+        trials = reach * np.geomspace(1e-12, 1, 200)
+        fits = self._lengths(np.full((1, 1, len(self._steps)), 1 / len(self._steps)), trials).sum(-1) <= self._deadline
+        self._reach = trials[np.arange(len(theta)), np.maximum(fits.sum(axis=1) - 1, 0)][:, None]
+        self._timed = ~fits[:, -1:]
+
+    def _lengths(self, shares: Array, reach: Array) -> Array:
+        ends = -np.log1p(np.minimum(np.cumsum(shares, axis=-1), 1.0) * np.expm1(-reach)[..., None])
+        lengths = []
+        for j, step in enumerate(self._steps):
+            log_age = step.distribution.inverse(ends[..., j - 1], *step.shapes) if j else None
+            entered = Step(step.distribution, step.shapes, step.log_scale, log_age)
+            lengths.append(np.where(shares[..., j] > 0, np.exp(entered.log_elapsed(ends[..., j])), 0.0))
+        return np.minimum(np.nan_to_num(np.stack(lengths, axis=-1)), LONGEST)
+
+    def __call__(self, shares: Array) -> Array:
+        """Shares have axes (scenarios or 1, plans, steps)."""
+        times = np.cumsum(self._lengths(shares, self._reach), axis=-1)
+        total = times[..., -1:]
+        squeezed = self._timed[..., None] | (total > self._deadline)
+        return np.where(squeezed, np.nan_to_num(times / total) * self._deadline, times)[..., :-1]

@@ -1,0 +1,84 @@
+"""Sets of parameter values that might be true instead of the guesses."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import hermite_e, legendre
+from scipy import special
+
+from app.engine.base import Array, InputError, Mask
+from app.engine.model import Model
+
+MOST_UNCERTAIN = 6
+# Points on each axis, by the number of axes.
+_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}
+_FEWER_POINTS = {1: 9, 2: 5, 3: 4}
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Rows of θ, of which the first is the guess."""
+
+    theta: Array
+    #: quadrature weights of the prior
+    weights: Array
+    #: the rows over which the worst case is taken
+    plausible: Mask
+
+
+def _tensor(nodes: Array, weights: Array, size: int) -> tuple[Array, Array]:
+    index = np.array(list(itertools.product(range(len(nodes)), repeat=size)))
+    return nodes[index], (weights / weights.sum())[index].prod(axis=1)
+
+
+def _check_size(size: int, field: str) -> None:
+    if size > MOST_UNCERTAIN:
+        raise InputError(f"{size} parameters are uncertain, and the limit is {MOST_UNCERTAIN}. Fix some.", field)
+
+
+def box(model: Model, theta: Array, ranges: Mapping[str, Sequence[float]], fewer: bool = False) -> Scenarios:
+    """A Gauss-Lobatto grid, which includes the corners: log-uniform, or uniform for a range that reaches 0."""
+    for name, (low, high) in ranges.items():
+        model.working({name: low}, "uncertainty")
+        if low > high:
+            raise InputError(f"This range is reversed. Write it as [{high:g}, {low:g}].", f"uncertainty.{name}")
+    _check_size(len(ranges), "uncertainty")
+    basis = legendre.Legendre.basis((_FEWER_POINTS if fewer else _POINTS).get(len(ranges), 3) - 1)
+    nodes = np.concatenate([[-1.0], basis.deriv().roots().real, [1.0]])
+    points, weights = _tensor((nodes + 1) / 2, basis(nodes) ** -2, len(ranges))
+    rows = np.tile(theta, (len(points), 1))
+    for (name, (low, high)), share in zip(ranges.items(), points.T, strict=True):
+        index = model.form.names.index(name)
+        values = low ** (1 - share) * high**share if low > 0 else low + (high - low) * share
+        rows[:, index] = np.log(values) if model.form.positive[index] else values
+    return Scenarios(np.vstack([theta, rows]), np.append(0.0, weights), np.arange(len(rows) + 1) > 0)
+
+
+def around_fit(model: Model, theta: Array, names: Sequence[str], covariance: Array) -> Scenarios:
+    """A normal law for the θ of `names`, with a fit's covariance. The worst case is over its 95% ellipsoid."""
+    size = len(covariance)
+    _check_size(size, "fit_id")
+    points, weights = _tensor(*hermite_e.hermegauss({1: 9, 2: 6, 3: 4}.get(size, 3 if size < 6 else 2)), size)
+    radius = math.sqrt(special.chdtri(size, 0.05))
+    directions = np.array([d for d in itertools.product((-1.0, 0.0, 1.0), repeat=size) if any(d)])
+    directions = directions[np.abs(directions).sum(axis=1) <= (3 if size < 4 else 2)]
+    rim = radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    points = np.vstack([np.zeros(size), points, rim])
+    rows = np.tile(theta, (len(points), 1))
+    rows[:, [model.form.names.index(name) for name in names]] += points @ np.linalg.cholesky(covariance).T
+    plausible = np.linalg.norm(points, axis=1) <= radius * (1 + 1e-9)
+    return Scenarios(rows, np.concatenate([[0.0], weights, np.zeros(len(rim))]), plausible)
+
+
+def one_at_a_time(model: Model, theta: Array, factor: float) -> Array:
+    """Two rows for each free parameter: divided by `factor`, and multiplied by it."""
+    rows = np.tile(theta, (2 * len(model.form.free), 1))
+    for pair, index in zip(rows.reshape(-1, 2, len(theta)), model.form.free, strict=True):
+        if model.form.positive[index]:
+            pair[:, index] += np.log([1 / factor, factor])
+        else:
+            pair[:, index] *= [1 / factor, factor]
+    return rows
