@@ -1,0 +1,31 @@
+"""The `tauplan` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from app import __version__
+from app.cli import compute, serve
+from app.engine.base import InputError
+from app.errors import Refusal, SetupError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="tauplan", description="Design, rehearse and analyse accelerated life tests.")
+    parser.add_argument("--version", action="version", version=f"tauplan {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+    serve.add_commands(commands)
+    compute.add_commands(commands)
+    options = parser.parse_args(arguments)
+    try:
+        options.run(options)
+    except InputError as error:
+        where = f"{', '.join(error.fields)}: " if error.fields else ""
+        print(f"tauplan: {where}{error.message}", file=sys.stderr)
+        return 2
+    except (SetupError, Refusal, OSError) as error:
+        print(f"tauplan: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""Stored data sets, and the reading of files as labs save them."""

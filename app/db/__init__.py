@@ -1,0 +1,1 @@
+"""Storage: connections, migrations, and the one way in which resources are kept."""

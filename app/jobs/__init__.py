@@ -1,0 +1,1 @@
+"""Durable jobs: simulation, bootstrap, Bayes and goodness of fit."""

@@ -1,0 +1,28 @@
+"""The stated limits. Each is well above what labs bring; docs/deployment.md lists them."""
+
+MEBIBYTE = 1 << 20
+
+#: a request without observations
+BODY_BYTES = MEBIBYTE
+#: a request with observations, or a file
+DATA_BYTES = 32 * MEBIBYTE
+#: all the large bodies that one process holds at a time
+BYTES_IN_PROGRESS = 64 * MEBIBYTE
+UNPACKED_XLSX_BYTES = 128 * MEBIBYTE
+JSON_DEPTH = 16
+JSON_KEYS = 100
+JSON_VALUES = 2_000_000
+ROWS = 250_000
+COLUMNS = 200
+#: a page of a list ends early once it is this large
+PAGE_BYTES = 16 * MEBIBYTE
+
+UNITS = 1_000_000
+REMOVALS = 5_000
+RANGES = 200
+STEPS = 50
+GROUPS = 12
+SWEEP_SIZES = 50
+TEXT = 200
+#: times and parameters are at most this, and positive ones at least its reciprocal
+MAGNITUDE = 1e100

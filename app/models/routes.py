@@ -1,0 +1,35 @@
+from app.engine.distributions import DISTRIBUTIONS
+from app.engine.stress import STRESS_MODELS
+from app.models.schemas import DistributionInfo, DistributionList, StressModelInfo, StressModelList
+from app.web.resources import router
+
+routes = router("Models")
+
+
+@routes.get("/distributions", summary="List the life distributions")
+async def list_distributions() -> DistributionList:
+    items = [
+        DistributionInfo(
+            name=item.name,
+            title=item.title,
+            parameters=list(item.parameters),
+            formula=item.formula,
+            unit_dependent=not item.scaled,
+        )
+        for item in DISTRIBUTIONS.values()
+    ]
+    return DistributionList(items=items)
+
+
+@routes.get("/stress-models", summary="List the stress models")
+async def list_stress_models() -> StressModelList:
+    items = [
+        StressModelInfo(
+            name=item.name,
+            parameters=[item.parameter] if item.parameter else [],
+            formula=item.formula,
+            needs_stresses=item.law is not None,
+        )
+        for item in STRESS_MODELS.values()
+    ]
+    return StressModelList(items=items)

@@ -1,0 +1,107 @@
+"""What step plans and constant-stress plans do alike with a request: guesses, criterion and uncertainty."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from app.db.store import Store
+from app.engine.base import InputError
+from app.engine.planning import scenarios
+from app.engine.planning.criteria import Criterion
+from app.engine.stress import NONE
+from app.fits.tables import fits
+from app.models.service import MODEL_FIELDS, Guessed, inherit, stress_model_of, with_defaults
+from app.plans.schemas.common import DesignFields, ExpectedFailures
+
+Fields = TypeVar("Fields", bound=DesignFields)
+
+# A pilot's estimates mean nothing under other values of these.
+_BINDING = ("distribution", "stress_model", "stress_parameter", "use_stress", "temperature_unit")
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The estimates of a stored fit, and their covariance."""
+
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    order: Sequence[str] = ()
+    covariance: Sequence[Sequence[float]] = ()
+
+
+def _from_fit(request: Fields, store: Store | None, names: Sequence[str]) -> tuple[Fields, Pilot]:
+    assert request.fit_id is not None
+    if store is None:
+        raise InputError("fit_id needs the server and its database. Give the parameters instead.", "fit_id")
+    record = store.referenced(request.fit_id, "fit_id", fits)
+    source: dict[str, Any] = json.loads(record["request"])
+    result = json.loads(record["result"])
+    if result["estimates"] is None:
+        raise InputError(f"This fit has no estimates: its status is {result['status']}. Use another.", "fit_id")
+    if source["stress_model"] == NONE.name:
+        source = {name: source[name] for name in ("distribution", "known", "time_unit")}
+    for name in _BINDING:
+        if source.get(name) is not None and getattr(request, name) not in (None, source[name]):
+            raise InputError(
+                f"The fit has {name} {source[name]}, and its estimates do not carry over to {getattr(request, name)}. "
+                f"Leave {name} out, or fit again.",
+                name,
+                "fit_id",
+            )
+    pilot = Pilot(result["estimates"], result["parameter_order"], result["covariance"])
+    return inherit(request, source, names), pilot
+
+
+def prepare(
+    request: Fields, store: Store | None, searching: bool, inherited: Sequence[str] = MODEL_FIELDS
+) -> tuple[Fields, Pilot]:
+    """The request with its defaults filled in, and what `fit_id` supplies."""
+    request, pilot = (request, Pilot()) if request.fit_id is None else _from_fit(request, store, inherited)
+    if stress_model_of(request) is NONE:
+        raise InputError("stress_model none has no stress to plan. Choose another.", "stress_model")
+    if request.robust and not request.uncertainty and request.fit_id is None:
+        raise InputError(
+            "robust needs to know what is in doubt. Give uncertainty, or a fit_id.", "robust", "uncertainty"
+        )
+    defaults = {"criterion": "D", "robust": "bayes" if request.uncertainty and searching else None}
+    return inherit(with_defaults(request), defaults, list(defaults)), pilot
+
+
+def criterion_of(request: DesignFields) -> Criterion:
+    return Criterion(request.criterion or "D", request.p)
+
+
+def scenarios_of(request: DesignFields, guessed: Guessed, pilot: Pilot, fewer: bool) -> scenarios.Scenarios | None:
+    model, theta = guessed.model, guessed.theta
+    if request.uncertainty:
+        return scenarios.box(model, theta, request.uncertainty, fewer)
+    if not request.robust:
+        return None
+    kept = [i for i, name in enumerate(pilot.order) if name in model.form.free_names]
+    if not kept:
+        raise InputError(
+            "None of the fit's parameters is estimated in this plan. Give uncertainty.", "robust", "fit_id"
+        )
+    names = [pilot.order[i] for i in kept]
+    sizes = np.array(
+        [pilot.estimates[name] if model.form.positive[model.form.names.index(name)] else 1 for name in names]
+    )
+    covariance = np.array(pilot.covariance)[np.ix_(kept, kept)] / np.outer(sizes, sizes)
+    return scenarios.around_fit(model, theta, names, covariance)
+
+
+def tally(n: int, failures: Sequence[float]) -> ExpectedFailures:
+    total = sum(failures)
+    censored = float(round(n - total)) if abs(total - round(total)) < 1e-12 * total else max(n - total, 0.0)
+    return ExpectedFailures(use=failures[0], accelerated=sum(failures[1:]), censored=censored)
+
+
+def links(*plots: str) -> dict[str, Any]:
+    return {
+        "report": "report",
+        "export": "export.csv",
+        "data_sheet": "data-sheet.csv",
+        "plots": {name: f"plots/{name}.svg" for name in plots},
+    }

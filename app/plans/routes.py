@@ -1,0 +1,49 @@
+from typing import Annotated
+
+from fastapi import Response
+
+from app.db.store import Once
+from app.plans import constant, examples, service, tables
+from app.plans.schemas.constant import ConstantPlan, ConstantPlanPage, ConstantPlanRequest
+from app.plans.schemas.step import Plan, PlanPage, PlanRequest, SizeRequest, Sweep, SweepRequest
+from app.web.resources import App, Collection, IdempotencyKey, router
+
+routes = router("Step-stress plans")
+constant_routes = router("Constant-stress plans")
+PLANS = Collection("/plans", tables.plans)
+CONSTANT_PLANS = Collection("/constant-stress-plans", tables.constant_stress_plans)
+
+
+@routes.post("/plans", status_code=201, response_model=Plan, summary="Plan a step-stress test")
+def create_plan(app: App, request: Annotated[PlanRequest, examples.PLANS], key: IdempotencyKey = None) -> Response:
+    """Find when to change the stress, or evaluate given `change_times`, and store the plan."""
+    return PLANS.created(app.create(tables.plans, lambda: service.make_plan(request, app.store), Once.of(key, request)))
+
+
+@routes.post("/plans/size", status_code=201, response_model=Plan, summary="Choose the number of units")
+def size_plan(app: App, request: Annotated[SizeRequest, examples.SIZES], key: IdempotencyKey = None) -> Response:
+    """Find the smallest n for a precision `target`, or the best test within a `budget`, and store the plan."""
+    once = Once.of(key, "size", request)
+    return PLANS.created(app.create(tables.plans, lambda: service.make_sized_plan(request, app.store), once))
+
+
+@routes.post("/plans/sweep", response_model=Sweep, summary="Plan for several sample sizes")
+def sweep_plans(app: App, request: Annotated[SweepRequest, examples.SWEEPS]) -> Response:
+    """One plan for each n. Nothing is stored."""
+    return app.answer(lambda: service.sweep(request, app.store))
+
+
+@constant_routes.post(
+    CONSTANT_PLANS.path, status_code=201, response_model=ConstantPlan, summary="Plan a constant-stress test"
+)
+def create_constant_stress_plan(
+    app: App, request: Annotated[ConstantPlanRequest, examples.CONSTANT], key: IdempotencyKey = None
+) -> Response:
+    """Choose the stresses and the units at each, or evaluate a given allocation, and store the plan."""
+    once = Once.of(key, request)
+    record = app.create(CONSTANT_PLANS.table, lambda: constant.make_constant_plan(request, app.store), once)
+    return CONSTANT_PLANS.created(record)
+
+
+PLANS.add_routes(routes, Plan, PlanPage)
+CONSTANT_PLANS.add_routes(constant_routes, ConstantPlan, ConstantPlanPage)

@@ -1,0 +1,1 @@
+"""What all routes share: error answers, keys, limits, paging, logs and metrics."""

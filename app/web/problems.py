@@ -1,0 +1,107 @@
+"""Every error as an RFC 9457 problem."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.exceptions import HTTPException
+
+from app.engine.base import InputError
+from app.errors import Refusal, Unavailable
+from app.schemas import Answer
+from app.validation import explain
+
+MEDIA_TYPE = "application/problem+json"
+STORAGE_ERRORS = (OperationalError, InterfaceError, PoolTimeout)
+
+log = logging.getLogger(__name__)
+
+
+class FieldError(Answer):
+    field: str
+    """The field at fault, as a dotted path."""
+    message: str
+    """What to change."""
+
+
+class Problem(Answer):
+    """An error, as RFC 9457 defines it."""
+
+    type: str
+    """Always `about:blank`: the status says what kind of problem this is."""
+    title: str
+    """The name of the status."""
+    status: int
+    """The HTTP status."""
+    detail: str
+    """What is wrong, and what to do."""
+    errors: list[FieldError]
+    """The same, field by field."""
+
+
+_MEANINGS = {
+    400: "The request is malformed.",
+    401: "The API key is missing or wrong.",
+    403: "The Host or Origin is foreign to a server without keys.",
+    404: "There is no such resource.",
+    409: "The resource is in use, or is not in the state that this needs.",
+    413: "The body is larger than the limit.",
+    422: "The request cannot be answered as it stands. Nothing was stored.",
+    429: "Too much work is in progress. Try again after Retry-After seconds.",
+    503: "The database is away or full. Try again after Retry-After seconds.",
+}
+
+
+def responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The declaration of these errors for OpenAPI."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def problem(
+    status: int, detail: str, errors: Sequence[tuple[str, str]] = (), headers: Mapping[str, str] | None = None
+) -> Response:
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": detail,
+        "errors": [{"field": field, "message": message} for field, message in errors],
+    }
+    # A message may quote half a surrogate pair from the request.
+    return Response(json.dumps(body, ensure_ascii=False).encode(errors="replace"), status, headers, MEDIA_TYPE)
+
+
+def refused(error: Refusal) -> Response:
+    return problem(error.status, error.message, [(error.field, error.message)] if error.field else [], error.headers)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    # FastAPI wraps whatever is raised while it reads a body.
+    if isinstance(error, HTTPException) and isinstance(error.__cause__, InputError | Refusal):
+        error = error.__cause__
+    match error:
+        case InputError():
+            return problem(422, error.message, [(field, error.message) for field in error.fields])
+        case Refusal():
+            return refused(error)
+        case RequestValidationError():
+            found = [{**item, "loc": item["loc"][1:]} for item in error.errors()[:100]]
+            models = getattr(request.scope["route"].endpoint, "__annotations__", {})
+            errors = explain(found, models.get("request") or models.get("options"))
+            return problem(422, " ".join(f"{field}: {message}" for field, message in errors), errors)
+        case HTTPException():
+            return problem(error.status_code, f"{error.detail}. /docs lists the routes.", headers=error.headers)
+    log.error("storage failed: %s", getattr(error, "orig", error))
+    return refused(Unavailable("The database is away, or its disk is full. Nothing is half stored; try again."))
+
+
+def install(app: FastAPI) -> None:
+    for kind in (InputError, Refusal, RequestValidationError, HTTPException, *STORAGE_ERRORS):
+        app.add_exception_handler(kind, _answer)

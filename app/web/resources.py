@@ -1,0 +1,144 @@
+"""Routers, and the list, get and delete routes that every collection has."""
+
+import json
+import re
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Depends, Header, Path, Query, Request, Response
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+from sqlalchemy import Table
+from starlette.concurrency import run_in_threadpool
+
+from app import limits
+from app.db.store import Draft, Links, Once, Record, Store
+from app.engine.clock import computing
+from app.schemas import Text
+from app.validation import read_json
+from app.web.problems import responses
+
+
+class _JsonRequest(Request):
+    async def json(self) -> Any:
+        body = await self.body()
+        return await run_in_threadpool(read_json, body) if len(body) > limits.BODY_BYTES else read_json(body)
+
+
+class _Route(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handler: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+
+        async def with_limits(request: Request) -> Response:
+            return await handler(_JsonRequest(request.scope, request.receive))
+
+        return with_limits
+
+
+def router(tag: str) -> APIRouter:
+    return APIRouter(
+        prefix="/v1", tags=[tag], route_class=_Route, responses=responses(400, 401, 403, 404, 413, 422, 429, 503)
+    )
+
+
+@dataclass(frozen=True)
+class Services:
+    """What a route needs from the running application."""
+
+    store: Store
+    compute_seconds: float
+
+    def answer(self, make: Callable[[], BaseModel]) -> Response:
+        """Compute something that is not stored."""
+        with computing(self.compute_seconds):
+            return json_response(make().model_dump_json())
+
+    def create(self, table: Table, make: Callable[[], Draft], once: Once | None) -> Record:
+        with computing(self.compute_seconds):
+            return self.store.create(table, make, once)
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+App = Annotated[Services, Depends(_services)]
+Id = Annotated[str, Path(description="The id of the resource.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Any text unique to this request. A repeat with the same key returns the first resource.",
+    ),
+]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
+Cursor = Annotated[
+    str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before this one.")
+]
+NameFilter = Annotated[Text | None, Query(description="Only those with exactly this name.")]
+
+
+def json_response(text: str, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(text, status, headers, "application/json")
+
+
+def _below(path: str, links: Links) -> dict[str, Any]:
+    return {name: f"{path}/{link}" if isinstance(link, str) else _below(path, link) for name, link in links.items()}
+
+
+@dataclass(frozen=True)
+class Collection:
+    path: str
+    table: Table
+    #: columns shown beside those that every resource has
+    shown: tuple[str, ...] = ()
+
+    def location(self, record: Record) -> str:
+        return f"/v1{self.path}/{record['id']}"
+
+    def document(self, record: Record) -> str:
+        head = {name: record[name] for name in ("id", "created_at", "name", "engine_version", *self.shown)}
+        head["links"] = {
+            "resource": self.location(record),
+            **_below(self.location(record), json.loads(record["links"])),
+        }
+        return f'{json.dumps(head)[:-1]}, "request": {record["request"]}, "result": {record["result"] or "null"}}}'
+
+    def created(self, record: Record, status: int = 201) -> Response:
+        return json_response(self.document(record), status, {"Location": self.location(record)})
+
+    def page(self, store: Store, limit: int, cursor: str | None, **equal: str | None) -> Response:
+        records, following = store.page(self.table, limit, int(cursor) if cursor else None, **equal)
+        items = ", ".join(map(self.document, records))
+        return json_response(f'{{"items": [{items}], "next_cursor": {json.dumps(following and str(following))}}}')
+
+    def add_routes(self, routes: APIRouter, resource: type[BaseModel], page: type[BaseModel]) -> None:
+        noun, name = self.table.info["noun"], self.table.name
+
+        @routes.get(self.path, response_model=page, name=f"list_{name}", summary=f"List {noun}s")
+        def list_resources(app: App, limit: Limit = 20, cursor: Cursor = None, name: NameFilter = None) -> Response:
+            return self.page(app.store, limit, cursor, name=name)
+
+        @routes.get(f"{self.path}/{{id}}", response_model=resource, name=f"get_{name[:-1]}", summary=f"Get a {noun}")
+        def get_resource(app: App, id: Id) -> Response:
+            return json_response(self.document(app.store.get(self.table, id)))
+
+        @routes.delete(
+            f"{self.path}/{{id}}",
+            status_code=204,
+            responses=responses(409) if self.table.info["in_use"] else None,
+            name=f"delete_{name[:-1]}",
+            summary=f"Delete a {noun}",
+        )
+        def delete_resource(app: App, id: Id) -> None:
+            app.store.delete(self.table, id)
+
+
+def examples(bodies: Mapping[str, Mapping[str, Any]]) -> Any:
+    """A request body with these examples, by title."""
+    named = {re.sub(r"\W+", "_", title.lower()).strip("_"): title for title in bodies}
+    return Body(openapi_examples={key: {"summary": title, "value": bodies[title]} for key, title in named.items()})
