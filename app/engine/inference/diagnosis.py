@@ -1,0 +1,128 @@
+"""Words for what a fit found: why it has no estimate, or why its estimates deserve care."""
+
+import math
+
+import numpy as np
+
+from app.engine import linalg
+from app.engine.base import Array, Notice, listing
+from app.engine.inference.likelihood import Likelihood
+from app.engine.inference.maximum import Verdict, barren_cells
+from app.engine.inference.newton import Ascent
+from app.engine.model import Form, Model
+from app.engine.planning.advice import FEW_FAILURES
+from app.engine.sample import Sample
+
+
+def _cell(sample: Sample, index: int) -> str:
+    return f"step {index + 1}" if sample.stepped else f"stress group {index + 1}"
+
+
+def running_off(form: Form, drift: Array) -> dict[str, bool]:
+    """The parameters that are heading for an edge, and whether each is rising."""
+    largest = np.abs(drift).max()
+    pairs = zip(form.free_names, drift.tolist(), strict=True)
+    return {name: move > 0 for name, move in pairs if abs(move) > 0.15 * largest > 1e-9}
+
+
+def toward(form: Form, moves: dict[str, bool]) -> str:
+    def limit(name: str, rising: bool) -> str:
+        return "infinity" if rising else "0" if form.positive[form.names.index(name)] else "minus infinity"
+
+    return listing(f"{name} goes to {limit(name, rising)}" for name, rising in moves.items())
+
+
+def _edge(likelihood: Likelihood, top: Ascent) -> str:
+    form, sample, distribution = likelihood.form, likelihood.sample, likelihood.form.distribution
+    failures, moves = sample.failures[0], running_off(form, top.drift[0])
+    if form.stress_model.law and not sample.stepped and np.count_nonzero(failures) == 1:
+        return (
+            "All the failures are at one stress, so the data cannot say how life changes with stress. "
+            f"Put {form.stress_model.parameter} in known, or test until units fail at a second stress."
+        )
+    if moves:
+        cause = f"The likelihood has no maximum: it keeps rising, or stays level, as {toward(form, moves)}."
+    else:
+        curvature = likelihood.derivatives(top.theta, np.zeros(1, dtype=np.intp)).curvature[..., 0]
+        names = [name for name, part in zip(form.free_names, linalg.weakest(curvature), strict=True) if part > 0.2]
+        cause = f"The likelihood is level along a ridge: the data do not settle {listing(names or form.free_names)}."
+    for shape, rising, simpler in distribution.limits:
+        if any(name.split("_")[0] == shape and direction == rising for name, direction in moves.items()):
+            return f"{cause} In that limit {distribution.name} becomes {simpler}: fit {simpler} instead."
+    held = next(iter(moves), form.free_names[0])
+    if failures.sum() <= len(form.free):
+        return f"{cause} There are too few failures for this model: put {held} in known, or test longer."
+    if not distribution.scaled:
+        return (
+            f"{cause} {distribution.name} has its scale fixed at 1, which may not suit this time unit: "
+            f"fit {distribution.name}_scaled or weibull, or put {held} in known."
+        )
+    return f"{cause} Put {held} in known, or fit a simpler distribution; /v1/fits/compare ranks them."
+
+
+def why_no_estimate(likelihood: Likelihood, verdict: Verdict, top: Ascent) -> str:
+    form, sample = likelihood.form, likelihood.sample
+    own = form.stress_model.parameter or f"that step's {form.stress_parameter}"
+    if verdict == Verdict.NO_FAILURES:
+        return (
+            "No unit failed, so the likelihood rises without end as life grows. Test longer or at a higher stress; "
+            "if units did fail, check how the status column was read."
+        )
+    if verdict == Verdict.NO_FAILURES_ACCELERATED:
+        where = _cell(sample, int(barren_cells(form, sample)[0].argmax()))
+        where += ", after the change" if sample.stepped else ""
+        return (
+            f"There are no failures in {where}, so nothing estimates {own}. Put it in known, or test longer at that "
+            "stress. If units did fail there, check change_times and that times count from the start of the test."
+        )
+    if verdict == Verdict.NO_FAILURES_AT_USE:
+        return (
+            f"There are no failures at use conditions ({_cell(sample, sample.levels.index(0))}), so life there cannot "
+            f"be told from the effect of stress. Put {own} in known, or test longer at use conditions."
+        )
+    if verdict == Verdict.NOT_CONVERGED:
+        scaled = "" if form.distribution.scaled else f", {form.distribution.name}_scaled"
+        return (
+            "No search ended at a point that could be checked to be a maximum. The model may be far from these data: "
+            f"try weibull{scaled} or lognormal, or put a parameter in known."
+        )
+    return _edge(likelihood, top)
+
+
+def about_estimates(model: Model, sample: Sample, theta: Array, errors: Array, ends: Array | None) -> list[Notice]:
+    """`errors` are standard errors on the log scale, and `ends` the profile intervals in θ."""
+    form, notices, failures = model.form, [], sample.failures[0]
+    factors = _acceleration(form, sample, theta)
+    if factors.max() < 1:
+        message = (
+            f"The acceleration factor comes out at {factors[1]:.3g}, below 1: units seem to last longer at the higher "
+            "stress. Check the change times and stresses; otherwise the test is too small to show the effect."
+        )
+        notices.append(Notice("acceleration_below_one", message))
+    cells = [] if form.stress_model.law else [(count, _cell(sample, j)) for j, count in enumerate(failures)]
+    cells = cells if len(cells) > 1 else [(failures.sum(), "all")]
+    if thin := [f"{count:g} in {where}" for count, where in cells if count < FEW_FAILURES]:
+        message = (
+            f"There are few failures: {listing(thin)}. Trust the profile intervals, or a bootstrap, before Wald's."
+        )
+        notices.append(Notice("few_failures", message))
+    if ends is not None and np.isinf(ends).any():
+        names = listing(name for name, pair in zip(form.free_names, ends, strict=True) if np.isinf(pair).any())
+        message = (
+            f"The profile interval is open for {names}: the data set no limit on that side, whatever the Wald "
+            "intervals say. A simpler model, or a parameter in known, may be needed."
+        )
+        notices.append(Notice("open_interval", message))
+    elif vague := [name for name, error in zip(form.free_names, errors, strict=True) if error > 1.5]:
+        message = f"The data say little about {listing(vague)}, and Wald intervals are unreliable there."
+        notices.append(Notice("weakly_determined", message))
+    return notices
+
+
+def _acceleration(form: Form, sample: Sample, theta: Array) -> Array:
+    """Early, median and late life at the lowest stress, use included, over that at the highest."""
+    levels = [0.0, *sample.levels]
+    # The level of a law or a factor falls as the stress rises; that of `per_step` counts the steps.
+    mild, harsh = (max(levels), min(levels)) if form.stress_model.parameter else (0.0, max(levels))
+    z = np.array([0.1, math.log(2), 2.3])
+    return np.exp(form.log_life(theta, z, mild)[0] - form.log_life(theta, z, harsh)[0])

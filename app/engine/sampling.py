@@ -1,0 +1,125 @@
+"""Simulate tests. Failures are drawn on the exposure scale, where the censoring rule alone matters."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.engine.base import Array
+from app.engine.censoring import Censoring
+from app.engine.exposure import Timeline
+from app.engine.model import Form
+from app.engine.sample import Intervals, Points, Sample
+
+# The likelihood takes logs of times, so they stay within the floats.
+_SHORTEST, _LONGEST = 1e-300, 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Withdrawals:
+    """Each of n units leaves at one of `times` (the last may be infinite) with these `chances`, unless it has failed.
+
+    With `readouts`, failures are seen only at those times.
+    """
+
+    n: int
+    times: Array
+    chances: Array
+    readouts: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    """Units that go through the same stresses under one rule."""
+
+    levels: tuple[float, ...]
+    rule: Censoring | Withdrawals
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A whole test: one run with changes of stress, or a run for each constant stress."""
+
+    runs: tuple[Run, ...]
+    change_times: tuple[float, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return sum(run.rule.n for run in self.runs)
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return tuple(level for run in self.runs for level in run.levels)
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    time: Array
+    failed: Array
+    count: Array
+    duration: Array
+    #: (start, end, count) of failures between readouts
+    between: tuple[Array, Array, Array] | None = None
+
+
+def _most_failures(rule: Censoring, timeline: Timeline) -> int:
+    """How many failures to draw. More than this before `end_time` has a chance below 1e-15."""
+    if rule.end_time is None:
+        return rule.failures
+    mean = -rule.n * math.expm1(-float(np.nan_to_num(timeline.exposure(rule.end_time), nan=np.inf).max()))
+    timed = min(math.ceil(mean + 9 * math.sqrt(mean) + 25), rule.n)
+    return max(timed, rule.failures) if rule.stop_rule == "last" else min(timed, rule.failures)
+
+
+def _censored(rule: Censoring, timeline: Timeline, sets: int, rng: np.random.Generator) -> _Drawn:
+    size = _most_failures(rule, timeline)
+    rates = rule.rates[:size] if rule.progressive else rule.n - np.arange(size)
+    time = np.empty((sets, size + 1))
+    time[:, :-1] = timeline.time(np.cumsum(rng.standard_exponential((sets, size)) / rates, axis=1))
+    np.clip(time, _SHORTEST, _LONGEST, out=time)
+    stop = rule.duration(time[:, rule.failures - 1] if rule.failures <= size else np.full(sets, np.inf))
+    time[:, -1] = stop
+    failed = (time <= stop[:, None]).astype(float)
+    failed[:, -1] = 0.0
+    count = failed * (1 + np.append(rule.removals[:size], 0) if rule.progressive and rule.removals else 1.0)
+    count[:, -1] = rule.n - count.sum(axis=1)
+    return _Drawn(np.minimum(time, stop[:, None]), failed, count, stop)
+
+
+def _withdrawn(rule: Withdrawals, timeline: Timeline, sets: int, rng: np.random.Generator) -> _Drawn:
+    life = np.clip(timeline.time(rng.standard_exponential((sets, rule.n))), _SHORTEST, _LONGEST)
+    leaves = rng.choice(rule.times, life.shape, p=rule.chances)
+    order = np.argsort(np.minimum(life, leaves), axis=1)
+    life, leaves = np.take_along_axis(life, order, 1), np.take_along_axis(leaves, order, 1)
+    time = np.minimum(life, leaves)
+    return _Drawn(time, (life <= leaves).astype(float), np.ones(life.shape), time[:, -1])
+
+
+def _read_out(rule: Withdrawals, timeline: Timeline, sets: int, rng: np.random.Generator) -> _Drawn:
+    surviving = np.exp(-np.broadcast_to(timeline.exposure(rule.times), (sets, len(rule.times))))
+    still_there = np.cumsum(rule.chances[::-1])[::-1]
+    cells = np.hstack([-np.diff(surviving, prepend=1.0).clip(max=0) * still_there, surviving * rule.chances])
+    found, left = np.split(rng.multinomial(rule.n, cells / cells.sum(axis=1, keepdims=True)).astype(float), 2, axis=1)
+    time = np.tile(rule.times, (sets, 1))
+    return _Drawn(time, np.zeros(time.shape), left, time[:, -1], (np.append(0.0, rule.times[:-1]), rule.times, found))
+
+
+def simulate(
+    form: Form, theta: Array, procedure: Procedure, sets: int, rng: np.random.Generator
+) -> tuple[Sample, Array]:
+    """So many tests, and how long each took. θ is one row for all of them, or a row for each."""
+    points, intervals, durations = [], [(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((sets, 0)))], []
+    for run in procedure.runs:
+        timeline, rule = Timeline(form, theta[..., None, :], run.levels, procedure.change_times), run.rule
+        if isinstance(rule, Censoring):
+            drawn = _censored(rule, timeline, sets, rng)
+        else:
+            drawn = (_read_out if rule.readouts else _withdrawn)(rule, timeline, sets, rng)
+        points.append((drawn.time, drawn.failed, drawn.count, np.broadcast_to(run.levels[0], drawn.time.shape)))
+        durations.append(drawn.duration)
+        if drawn.between:
+            start, end, count = drawn.between
+            intervals.append((start, end, np.full(len(end), run.levels[0]), count))
+    joined = Points(*(parts[0] if len(parts) == 1 else np.hstack(parts) for parts in zip(*points, strict=True)))
+    between = Intervals(*(np.hstack(parts) for parts in zip(*intervals, strict=True)))
+    return Sample(joined, between, procedure.levels, procedure.change_times), np.max(durations, axis=0)

@@ -1,0 +1,138 @@
+"""What every study is, and the quantities that studies estimate."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.engine.base import Array, Indices, Mask, Notice, Value
+from app.engine.inference.likelihood import Likelihood
+from app.engine.inference.maximum import Maxima, Verdict, maximise
+from app.engine.model import Form, Model
+from app.engine.sample import Sample
+from app.engine.sampling import Procedure, simulate
+
+Chunk = dict[str, Array]
+
+#: Why a replicate gave no estimate. The positions are those of `Verdict`, then one more.
+CAUSES = (*(verdict.name.lower() for verdict in Verdict), "improper_posterior")
+IMPROPER = len(CAUSES) - 1
+
+_CHUNK_ROWS = 400_000
+_MOST_FITS = 4000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(ABC):
+    """A chunk depends only on the study and its own index, so the result does not depend on who ran what."""
+
+    model: Model
+    theta: Array
+    seed: int
+
+    @property
+    @abstractmethod
+    def chunks(self) -> int: ...
+
+    @abstractmethod
+    def run(self, index: int) -> Chunk: ...
+
+    @abstractmethod
+    def summarise(self, chunks: list[Chunk]) -> dict[str, Any]: ...
+
+    def rng(self, index: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(index,))))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Repetition(Study):
+    """A study that repeats a test many times, with θ as the truth."""
+
+    procedure: Procedure
+    replicates: int
+
+    @property
+    def fits_each(self) -> int:
+        """The cost of a replicate, in fits."""
+        return 1
+
+    @property
+    def chunk_size(self) -> int:
+        most = min(_CHUNK_ROWS // self.procedure.n, _MOST_FITS, max(self.replicates * self.fits_each // 16, 100))
+        return max(most // self.fits_each, 1)
+
+    @property
+    def chunks(self) -> int:
+        return math.ceil(self.replicates / self.chunk_size)
+
+    def size_of(self, index: int) -> int:
+        return min(self.chunk_size, self.replicates - index * self.chunk_size)
+
+    def refit(self, theta: Array, sets: int, rng: np.random.Generator) -> tuple[Sample, Maxima]:
+        sample = simulate(self.model.form, theta, self.procedure, sets, rng)[0]
+        return sample, self.fit(sample, theta)
+
+    def fit(self, sample: Sample, near: Array) -> Maxima:
+        return maximise(Likelihood(self.model.form, sample), self.model.working(self.model.known), near)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The free parameters, and then the life quantiles at use. They lie along the last axis, on the scale of θ."""
+
+    form: Form
+    p: tuple[float, ...]
+
+    @property
+    def positive(self) -> Mask:
+        return np.append(self.form.positive[self.form.free], np.ones(len(self.p), dtype=bool))
+
+    def _lives(self, theta: Array) -> tuple[Array, Array]:
+        return self.form.log_life(theta[..., None, :], -np.log1p(-np.array(self.p)))
+
+    def values(self, theta: Array) -> Array:
+        return np.concatenate([theta[..., self.form.free], self._lives(theta)[0]], axis=-1)
+
+    def with_errors(self, theta: Array, covariance: Array) -> tuple[Array, Array]:
+        lives, slopes = self._lives(theta)
+        variances = [np.diagonal(covariance, axis1=-2, axis2=-1), ((slopes @ covariance) * slopes).sum(axis=-1)]
+        return np.concatenate([theta[..., self.form.free], lives], axis=-1), np.sqrt(np.concatenate(variances, axis=-1))
+
+    def natural(self, values: Array) -> Array:
+        return np.where(self.positive, np.exp(values), values)
+
+    def natural_errors(self, values: Array, errors: Array) -> Array:
+        return np.where(self.positive, np.exp(values) * errors, errors)
+
+    def arrange(self, summaries: list[dict[str, Any]]) -> dict[str, Any]:
+        """One summary for each target, as `parameters` by name and a list of `quantiles`."""
+        size = len(self.form.free)
+        return {
+            "parameters": dict(zip(self.form.free_names, summaries, strict=False)),
+            "quantiles": [{"p": p, **summary} for p, summary in zip(self.p, summaries[size:], strict=True)],
+        }
+
+
+def count_causes(verdicts: Indices) -> Array:
+    return np.bincount(verdicts, minlength=len(CAUSES)).astype(float)
+
+
+def total(chunks: list[Chunk], name: str) -> Value:
+    return sum(chunk[name] for chunk in chunks)
+
+
+def replicate_counts(chunks: list[Chunk]) -> dict[str, float]:
+    counts = total(chunks, "causes")
+    named = dict(zip(CAUSES, counts.astype(int).tolist(), strict=True))
+    return {"total": int(counts.sum()), **named, "share_without_estimate": float(1 - counts[0] / counts.sum())}
+
+
+def about_losses(counts: dict[str, float], consequence: str) -> list[Notice]:
+    share = counts["share_without_estimate"]
+    if share < 0.02:
+        return []
+    cause = max(CAUSES[1:], key=counts.__getitem__)
+    message = f"{share:.1%} of the simulated tests gave no estimate, most often as {cause}. {consequence}"
+    return [Notice("replicates_without_estimate", message)]

@@ -1,0 +1,114 @@
+"""Bayesian estimates for one data set."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.engine.base import Array, InputError, Notice, listing
+from app.engine.inference import diagnosis, mcmc
+from app.engine.inference.likelihood import Likelihood
+from app.engine.inference.newton import Ascent, Outcome
+from app.engine.inference.posterior import Posterior, Prior, Survey, survey
+from app.engine.model import Model
+from app.engine.sample import Sample
+from app.engine.studies.base import Chunk, Study, Targets
+
+_CHUNKS = 4
+_CHAINS = 32
+_WARM_UP = 240
+
+
+def surveyed(model: Model, sample: Sample, priors: Mapping[str, Prior]) -> Survey:
+    """The mode and reach of a proper posterior. An improper one is refused, with the parameters that need a prior."""
+    form = model.form
+    found = survey(Posterior(Likelihood(form, sample), priors), model.working(model.known))
+    if len(found.proper):
+        return found
+    moves = diagnosis.running_off(form, found.mode.drift[0])
+    if found.mode.outcome[0] == Outcome.CONVERGED:
+        ends = zip(form.free_names, np.isinf(found.reach.theta[0]).tolist(), strict=True)
+        moves = {name: upper for name, (lower, upper) in ends if lower or upper}
+    loose = [name for name in moves if name not in priors] or [name for name in form.free_names if name not in priors]
+    if not loose:
+        raise InputError("No mode of the posterior was found. Narrow the priors, or check their units.", "priors")
+    edge = f"as {diagnosis.toward(form, moves)}" if moves else "along a ridge"
+    raise InputError(
+        f"The posterior is improper: the likelihood does not die away {edge}, and neither does the default prior, so "
+        f"there is no mean or interval to report. Give a proper prior (gamma, lognormal or normal) for {listing(loose)}.",
+        "priors",
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bayes(Study):
+    sample: Sample
+    priors: Mapping[str, Prior]
+    mode: Ascent
+    #: how fast the log posterior falls at the upper end of each free θ
+    steepness: Array
+    targets: Targets
+    draws: int
+    confidence: float
+
+    @property
+    def chunks(self) -> int:
+        return _CHUNKS
+
+    def run(self, index: int) -> Chunk:
+        posterior = Posterior(Likelihood(self.model.form, self.sample), self.priors)
+        sweeps, only = math.ceil(self.draws / (_CHUNKS * _CHAINS)), np.zeros(1, dtype=np.intp)
+        theta, accepted = mcmc.sample(posterior, self.mode, only, _CHAINS, sweeps, _WARM_UP, self.rng(index))
+        return {"draws": self.targets.natural(self.targets.values(theta[0])), "accepted": accepted}
+
+    def _target(self, draws: Array, moments: float) -> dict[str, Any]:
+        """`moments` is the order up to which they can be estimated: a density that falls as x^−(a+1) has them below a."""
+        lower, median, upper = np.quantile(draws, [(1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2])
+        return {
+            "mean": draws.mean() if moments > 1.2 else None,
+            "variance": draws.var(ddof=1) if moments > 2.2 else None,
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "monte_carlo_error": draws.mean(axis=1).std(ddof=1) / np.sqrt(len(draws)) if moments > 2.2 else None,
+            **vars(mcmc.mixing(draws)),
+        }
+
+    def summarise(self, chunks: list[Chunk]) -> dict[str, Any]:
+        draws = np.concatenate([chunk["draws"] for chunk in chunks]).transpose(2, 0, 1)
+        moments = np.where(self.targets.positive, [_tail_index(column) for column in draws], np.inf)
+        size = len(self.steepness)
+        moments[:size] = np.where(self.targets.positive[:size], np.maximum(self.steepness, 0), np.inf)
+        summaries = [self._target(column, order) for column, order in zip(draws, moments, strict=True)]
+        r_hat = max(found["r_hat"] for found in summaries)
+        effective = min(found["effective_sample_size"] for found in summaries)
+        mixed, warnings = r_hat < 1.05 and effective > 400, self.model.notices()
+        if not mixed:
+            message = (
+                f"The chains have not mixed (R-hat {r_hat:.3g}, {effective:.0f} effective draws), so these figures are "
+                "rough. Ask for more draws, or give tighter priors."
+            )
+            warnings.append(Notice("poor_mixing", message))
+        names = [*self.model.form.free_names, *(f"the {p:g} quantile" for p in self.targets.p)]
+        if heavy := [name for name, found in zip(names, summaries, strict=True) if found["variance"] is None]:
+            message = (
+                f"The posterior of {listing(heavy)} has too heavy a tail for a variance. Go by the median and interval."
+            )
+            warnings.append(Notice("heavy_tailed_posterior", message))
+        diagnostics = {
+            "mixed": mixed,
+            "r_hat": r_hat,
+            "effective_sample_size": effective,
+            "chains": draws.shape[1],
+            "draws": draws[0].size,
+            "acceptance_rate": np.mean([chunk["accepted"] for chunk in chunks]),
+        }
+        return {**self.targets.arrange(summaries), "diagnostics": diagnostics, "warnings": warnings}
+
+
+def _tail_index(draws: Array) -> float:
+    """Hill's estimate, from the top half percent."""
+    top = np.log(np.sort(np.abs(draws), axis=None)[-max(draws.size // 200, 20) :])
+    return float(1 / (top[1:] - top[0]).mean())

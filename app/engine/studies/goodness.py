@@ -1,0 +1,107 @@
+"""Goodness of fit for censored data: how far the Kaplan-Meier estimate strays from the fitted distribution.
+
+On the scale u = F(y) the model is uniform at every stress, so all units can be pooled. The statistics run over the
+range that was observed, and their p-values come from a parametric bootstrap that fits each replicate anew.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.engine.base import Array, Notice
+from app.engine.exposure import Timeline
+from app.engine.model import Form
+from app.engine.sample import Sample, kaplan_meier
+from app.engine.studies import base
+from app.engine.studies.base import Chunk, Repetition
+
+TESTS = ("kolmogorov_smirnov", "cramer_von_mises", "anderson_darling")
+_EDGE = 1e-15
+
+
+def fraction_failed(form: Form, theta: Array, sample: Sample, time: Array, level: Array) -> Array:
+    """F at each row, with a row of θ for each data set."""
+    if sample.stepped:
+        z = Timeline(form, theta[:, None], sample.levels, sample.change_times).exposure(time)
+    else:
+        z = np.zeros(np.broadcast_shapes((len(theta), 1), time.shape))
+        for one in sample.levels:
+            columns = np.atleast_2d(level)[0] == one
+            z[:, columns] = Timeline(form, theta[:, None], [one]).exposure(time[..., columns])
+    return np.clip(-np.expm1(-np.nan_to_num(z, nan=np.inf)), _EDGE, 1 - _EDGE)
+
+
+def _exact(u: Array, failed: Array, count: Array) -> Array:
+    u, _, after = kaplan_meier(u * (count > 0) + _EDGE * (count == 0), failed, count)
+    before, start = (
+        np.hstack([np.zeros((len(u), 1)), after[:, :-1]]),
+        np.hstack([np.full((len(u), 1), _EDGE), u[:, :-1]]),
+    )
+    squares = ((u - before) ** 3 - (start - before) ** 3).sum(axis=1) / 3
+    weighted = before**2 * np.log(u / start) + (1 - before) ** 2 * np.log((1 - start) / (1 - u)) - (u - start)
+    # Where the last unit failed, the estimate is 1 from there on.
+    rest, n = np.where(after[:, -1] > 1 - 1e-12, 1 - u[:, -1], 0.0), count.sum(axis=1)
+    distance = np.maximum(np.abs(after - u), np.abs(before - u)).max(axis=1)
+    return np.array([distance, n * (squares + rest**3 / 3), n * (weighted.sum(axis=1) - np.log1p(-rest) - rest)])
+
+
+def _at_readouts(form: Form, theta: Array, sample: Sample) -> Array:
+    """Each group is compared at its own readouts, since nothing is known between them."""
+    points, between, result = sample.points, sample.intervals, np.zeros((len(TESTS), len(theta)))
+    for level in sample.levels[:1] if sample.stepped else sample.levels:
+        left, found = points.level[0] == level, between.level == level
+        times = np.unique(np.concatenate([points.time[0, left], between.end[found]]))
+        failed = between.count[:, found] @ (between.end[found, None] == times)
+        count = failed + points.count[:, left] @ (points.time[0, left, None] == times)
+        at_risk = np.cumsum(count[:, ::-1], axis=1)[:, ::-1]
+        u = fraction_failed(form, theta, sample, times, np.full(len(times), level))
+        gap = (1 - np.cumprod(1 - failed / np.maximum(at_risk, 1), axis=1) - u) * (at_risk > 0)
+        squares = at_risk[:, :1] * gap**2 * np.diff(u, prepend=0.0)
+        result[0] = np.maximum(result[0], np.abs(gap).max(axis=1))
+        result[1:] += [squares.sum(axis=1), (squares / (u * (1 - u))).sum(axis=1)]
+    return result
+
+
+def statistics(form: Form, theta: Array, sample: Sample) -> Array:
+    """(tests, data sets)."""
+    points = sample.points
+    if sample.intervals.end.size and not points.failed.any():
+        return _at_readouts(form, theta, sample)
+    points = sample.as_points()
+    return _exact(fraction_failed(form, theta, sample, points.time, points.level), points.failed, points.count)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GoodnessOfFit(Repetition):
+    #: the statistics of the real test
+    observed: Array
+
+    def run(self, index: int) -> Chunk:
+        sample, found = self.refit(self.theta, self.size_of(index), self.rng(index))
+        kept, beyond = found.converged, np.zeros(len(TESTS))
+        if len(kept):
+            drawn = statistics(self.model.form, found.best.theta[kept], sample.take(kept))
+            beyond = (drawn >= self.observed[:, None] * (1 - 1e-9)).sum(axis=1).astype(float)
+        return {"beyond": beyond, "causes": base.count_causes(found.verdict)}
+
+    def summarise(self, chunks: list[Chunk]) -> dict[str, Any]:
+        counts = base.replicate_counts(chunks)
+        p = (
+            (1 + base.total(chunks, "beyond")) / (1 + counts["converged"])
+            if counts["converged"]
+            else np.full(3, np.nan)
+        )
+        errors = np.sqrt(p * (1 - p) / (1 + counts["converged"]))
+        tests = {
+            name: {"statistic": self.observed[i], "p_value": p[i], "monte_carlo_error": errors[i]}
+            for i, name in enumerate(TESTS)
+        }
+        warnings = base.about_losses(counts, "The p-values come from the rest.")
+        if p.min() < 0.05:
+            message = (
+                f"The data are unlikely under this model (p = {p.min():.2g} by {TESTS[p.argmin()]}). Look at the "
+                "probability plot, and try other distributions with /v1/fits/compare."
+            )
+            warnings.append(Notice("poor_fit", message))
+        return {"tests": tests, "replicates": counts, "warnings": warnings}
