@@ -14,6 +14,8 @@ JSON_KEYS = 100
 JSON_VALUES = 2_000_000
 ROWS = 250_000
 COLUMNS = 200
+CELLS = 3_000_000
+STRESS_GROUPS = 1_000
 #: a page of a list ends early once it is this large
 PAGE_BYTES = 16 * MEBIBYTE
 
@@ -23,6 +25,8 @@ RANGES = 200
 STEPS = 50
 GROUPS = 12
 SWEEP_SIZES = 50
+QUANTILES = 20
+PREDICTION_TIMES = 10_000
 TEXT = 200
 #: times and parameters are at most this, and positive ones at least its reciprocal
 MAGNITUDE = 1e100

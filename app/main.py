@@ -14,6 +14,8 @@ from app import __version__
 from app.db.engine import connect, parse_url
 from app.db.migrate import migrate
 from app.db.store import Store
+from app.datasets import routes as datasets
+from app.fits import routes as fits
 from app.models import routes as models
 from app.plans import routes as plans
 from app.settings import Settings
@@ -61,7 +63,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
-    for routes in (plans.routes, plans.constant_routes, models.routes, health.routes, observe.routes):
+    for routes in (
+        plans.routes,
+        plans.constant_routes,
+        datasets.routes,
+        fits.routes,
+        models.routes,
+        health.routes,
+        observe.routes,
+    ):
         app.include_router(routes)
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)

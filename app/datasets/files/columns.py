@@ -1,0 +1,193 @@
+"""Which column serves which purpose: by the options, then by the headings, then by what the cells hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from app.datasets.files import headings, words
+from app.datasets.files.grid import Cell, Row, show
+from app.datasets.files.headings import Heading
+from app.datasets.files.numbers import is_missing, plain
+from app.datasets.files.status import status_word
+from app.datasets.schemas import ImportOptions
+from app.engine.base import InputError, Notice, listing, suggest
+
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: Heading
+    #: a sample of its cells that are not blank
+    cells: Sequence[Cell]
+
+    @property
+    def title(self) -> str:
+        return show(self.heading.text) or f"column {self.index + 1}"
+
+    @property
+    def label(self) -> str:
+        return f"column '{self.title}'" if self.heading.text else self.title
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        return [value for cell in self.cells if (value := plain(cell)) is not None]
+
+    @property
+    def numeric(self) -> bool:
+        return 2 * len(self.numbers) >= len(self.cells) > 0
+
+    @property
+    def whole(self) -> bool:
+        return self.numeric and all(value >= 0 and value % 1 == 0 for value in self.numbers)
+
+    @property
+    def serial(self) -> bool:
+        """It numbers the rows."""
+        first = int(self.numbers[:1] == [1])
+        counting = len(self.numbers) > 2 and self.numbers == list(range(first, first + len(self.numbers)))
+        return counting or bool(words.LABEL_HEADINGS & set(self.heading.name.split()) and self.heading.strength < 2)
+
+    def holds(self, vocabulary: frozenset[str]) -> bool:
+        return 2 * sum(status_word(cell) in vocabulary for cell in self.cells) > len(self.cells)
+
+    @property
+    def binary(self) -> bool:
+        return bool(self.cells) and all(status_word(cell) in words.YES | words.NO for cell in self.cells)
+
+
+def columns_of(header: Row | None, units: Row | None, rows: Sequence[Row]) -> list[Column]:
+    sample = rows[:: max(len(rows) // _SAMPLE, 1)] if len(rows) > 2 * _SAMPLE else rows
+    columns = []
+    for index in range(max(len(row.cells) for row in [*rows, *([header] if header else [])])):
+        text, unit = (str(row.cell(index)).strip("()[]" * (row is units)) if row else "" for row in (header, units))
+        heading = headings.read_heading(f"{text} ({unit})" if unit.strip("-=_:+ ") else text.lstrip("#/ ") or text)
+        columns.append(Column(index, heading, [cell for row in sample if not is_missing(cell := row.cell(index))]))
+    return columns
+
+
+class Assignment:
+    def __init__(self, columns: list[Column], options: ImportOptions) -> None:
+        self.columns, self._options = columns, options
+        self.roles: dict[str, Column] = {}
+        self.notices: list[Notice] = []
+        self._settled = set(headings.chosen_columns(options))
+        for role, wanted in headings.chosen_columns(options).items():
+            if wanted.casefold() != "none" or role == "time":
+                self.roles[role] = self._named(wanted, f"{role}_column")
+        self._by_heading()
+        self._by_content()
+        self._warn_of_the_rest()
+
+    @property
+    def spare(self) -> list[Column]:
+        used = {column.index for column in self.roles.values()}
+        return [column for column in self.columns if column.index not in used]
+
+    def _open(self, role: str) -> bool:
+        return role not in self.roles and role not in self._settled
+
+    def _named(self, wanted: str, option: str) -> Column:
+        simple = words.simplify(wanted)
+        for matches in (
+            lambda column: column.heading.text == wanted,
+            lambda column: simple and simple in (words.simplify(column.heading.text), column.heading.name),
+            lambda column: wanted == str(column.index + 1),
+        ):
+            found: list[Column] = list(filter(matches, self.spare))
+            if len(found) > 1:
+                raise InputError(f"Several columns have this heading. Set {option} to a column's number.", option)
+            if found:
+                return found[0]
+        names = [column.title if column.heading.text else str(column.index + 1) for column in self.spare]
+        raise InputError(f"There is no such column, or another option took it. {suggest(wanted, names)}", option)
+
+    def _take(self, role: str, candidates: list[Column]) -> None:
+        if not self._open(role) or not candidates:
+            return
+        strongest = max(column.heading.strength for column in candidates)
+        best = [column for column in candidates if column.heading.strength == strongest]
+        if len(best) > 1:
+            raise InputError(
+                f"Each of {listing(column.label for column in best)} could be the {role.replace('_', ' ')}. "
+                f"Choose one with {role}_column, by heading or number.",
+                f"{role}_column",
+            )
+        self.roles[role] = best[0]
+
+    def _of_kind(self, *kinds: str) -> list[Column]:
+        return [column for column in self.spare if column.heading.kind in kinds]
+
+    def _by_heading(self) -> None:
+        times = self._of_kind("time")
+        self._take("time", [column for column in times if column.numeric] or times[:1])
+        # "Start" beside "Time" is as likely a date, or a stress, as the start of an interval.
+        self._take("last_ok", [column for column in self._of_kind("last_ok") if column.numeric or not column.cells])
+        failed, censored = (
+            [column for column in self._of_kind(kind) if column.whole] for kind in ("failed", "censored")
+        )
+        if not self._options.failed_value and "status" not in self.roles:
+            self._take("failures", [column for column in self._of_kind("failures") if column.numeric])
+            # Under "Failed", numbers other than 0 and 1 are counts, as is anything beside a "Censored" column.
+            counts = [c for c in failed if c.heading.name.startswith("fail") and (censored or not c.binary)]
+            self._take("failures", counts)
+        statuses = self._of_kind("status", "failed", "censored")
+        readable = [c for c in statuses if c.binary or c.holds(words.FAILED | words.CENSORED)]
+        worded = [column for column in readable if not column.binary]
+        if "failures" not in self.roles:
+            self._take("status", worded or readable)
+        removals = [column for column in self._of_kind("removals") if column.numeric]
+        self._take("removals", removals or (censored if "failures" in self.roles else []))
+        self._take(
+            "count", [c for c in self._of_kind("count") if c.heading.strength == 2 or (c.whole and not c.serial)]
+        )
+        stresses = [column for column in self._of_kind("stress") if column.numeric]
+        varying = [column for column in stresses if len(set(column.numbers)) > 1]
+        self._take("stress", varying or stresses[:1])
+
+    def _by_content(self) -> None:
+        if "failures" not in self.roles:
+            # A column of units may be all "s" or "C", which are statuses too.
+            others = [column for column in self.spare if "unit" not in column.heading.name]
+            self._take("status", [column for column in others if column.holds(words.FAILED | words.CENSORED)])
+            self._take("status", [column for column in self._of_kind("status", "failed", "censored") if column.cells])
+            self._take("status", [column for column in self.spare if column.binary and not column.heading.kind])
+        if "time" not in self.roles:
+            self._without_headings()
+
+    def _without_headings(self) -> None:
+        numeric = [column for column in self.spare if column.numeric]
+        numeric = [column for column in numeric if not column.serial] or numeric
+        if not numeric:
+            raise InputError("No column holds times. If the columns were split wrongly, set delimiter.", "time_column")
+        status = self.roles.get("status")
+        # Time, status and then counts, of which some are 1, is the one order that is common enough to assume.
+        if status and len(numeric) > 1 and self._open("count"):
+            time, count, *rest = numeric
+            if time.index < status.index == count.index - 1 and count.whole and 1 in count.numbers and len(rest) < 2:
+                self.roles["count"], numeric = count, [time]
+                self._take("stress", rest)
+        if len(numeric) > 1:
+            raise InputError(
+                f"No heading says which of {listing(column.label for column in numeric[:8])} is the time. Set "
+                "time_column, and count_column or stress_column if there are such. If this is one column with decimal "
+                "commas or thousands, set delimiter=none and decimal.",
+                "time_column",
+            )
+        self.roles["time"] = numeric[0]
+        read = listing(f"{column.label} as the {role}" for role, column in self.roles.items())
+        message = f"With no known headings, the import took {read}. To change that, set time_column and the like."
+        self.notices.append(Notice("assumed_columns", message))
+
+    def _warn_of_the_rest(self) -> None:
+        for column in self.spare:
+            units = {words.unit_of(show(cell), words.TIME_UNITS) for cell in column.cells}
+            if len(units) > 1 and None not in units and "unit" in column.heading.name:
+                raise InputError(f"The times are in different units, says {column.label}. Convert them to one.", "file")
+        if doubtful := [column.label for column in self.spare if column.numeric and not column.serial]:
+            message = (
+                f"The numbers in {listing(doubtful[:8])} were not read. If they matter, name the column in "
+                "count_column, stress_column, removals_column or last_ok_column."
+            )
+            self.notices.append(Notice("ignored_columns", message))

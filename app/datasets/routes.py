@@ -1,0 +1,74 @@
+from typing import Annotated
+
+from fastapi import Depends, Query, Request, Response
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+
+from app.datasets import service
+from app.datasets.schemas import Dataset, DatasetPage, DatasetRequest, ImportOptions
+from app.datasets.tables import datasets
+from app.db.store import Once
+from app.engine.base import InputError
+from app.errors import Unavailable
+from app.light_bulbs import LIGHT_BULBS
+from app.web.resources import App, Collection, IdempotencyKey, examples, router
+
+routes = router("Data sets")
+DATASETS = Collection("/datasets", datasets)
+
+_EXAMPLES = examples(
+    {"Light bulbs (Zhu, 2010)": {"name": "light bulbs", "time_unit": "h", "observations": LIGHT_BULBS}}
+)
+_BINARY = {"type": "string", "format": "binary", "description": "A CSV, TSV, text or xlsx file."}
+_UPLOAD = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
+        "application/octet-stream": {"schema": _BINARY},
+    },
+}
+
+
+async def _uploaded(request: Request) -> bytes:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return await request.body()
+    try:
+        async with request.form(max_files=2, max_fields=20) as form:
+            parts = form.multi_items()
+            if len(parts) != 1:
+                raise InputError("Send exactly one part, the file. Options go in the query string.", "file")
+            part = parts[0][1]
+            return await part.read() if isinstance(part, UploadFile) else part.encode(errors="replace")
+    except (HTTPException, ValueError, LookupError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"The multipart body cannot be read: {getattr(error, 'detail', error)}", "file") from error
+    except OSError as error:
+        raise Unavailable("There is no room on the disk for the upload. Try again later.") from error
+
+
+@routes.post("/datasets", status_code=201, response_model=Dataset, summary="Store observations")
+def create_dataset(app: App, request: Annotated[DatasetRequest, _EXAMPLES], key: IdempotencyKey = None) -> Response:
+    return DATASETS.created(app.create(datasets, lambda: service.make_dataset(request), Once.of(key, request)))
+
+
+@routes.post(
+    "/datasets/import",
+    status_code=201,
+    response_model=Dataset,
+    summary="Import a lab's file",
+    openapi_extra={"requestBody": _UPLOAD},
+)
+def import_dataset(
+    app: App,
+    options: Annotated[ImportOptions, Query()],
+    content: Annotated[bytes, Depends(_uploaded)],
+    key: IdempotencyKey = None,
+) -> Response:
+    """Read a CSV, TSV, text or xlsx file, sent as multipart or as the raw body. `result.reading` says how it was read.
+    An ambiguous file is refused, with the option that settles it."""
+    once = Once.of(key, "import", options, content)
+    return DATASETS.created(app.create(datasets, lambda: service.import_dataset(content, options), once))
+
+
+DATASETS.add_routes(routes, Dataset, DatasetPage)

@@ -1,0 +1,148 @@
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app import limits
+from app.schemas import Answer, NotNegative, Notice, Number, Page, Request, Stored, Text, Units
+
+
+class Observation(Request):
+    time: NotNegative
+    """When the units failed, were found failed, or left the test; counted from the start of the test."""
+    status: Literal["failed", "censored"]
+    """`censored` units were still working at `time`."""
+    count: Units = 1
+    """How many units this row stands for."""
+    stress: Number | None = None
+    """The stress at which they ran, for constant-stress data."""
+    last_ok_time: NotNegative | None = None
+    """For a failure found at a readout: the readout before, or 0 at the first."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.status == "failed" and self.time == 0:
+            raise ValueError("A failure at time 0 has no likelihood. Leave out units that were dead on arrival.")
+        if self.last_ok_time is not None and self.last_ok_time > self.time:
+            raise ValueError("last_ok_time is after time. It is the readout before the one that found the failure.")
+        if self.last_ok_time not in (None, self.time) and self.status == "censored":
+            raise ValueError("last_ok_time is for a failure found at a readout. Leave it out of a censored row.")
+        return self
+
+
+Observations = Annotated[list[Observation], Field(min_length=1, max_length=limits.ROWS, fail_fast=True)]
+
+
+class Labels(Request):
+    name: Text | None = None
+    """A name to find this by later."""
+    time_unit: Text | None = None
+    """A label for reports, such as `h`. A file's headings supply it otherwise."""
+    stress_unit: Text | None = None
+    """A label for reports, such as `V`. `°C`, `K` or `°F` also sets a fit's `temperature_unit`."""
+
+
+class DatasetRequest(Labels):
+    observations: Observations
+    """The rows."""
+
+
+class ImportOptions(Labels):
+    """Each is worked out from the file unless it is given. Name a column by its heading or its number from 1."""
+
+    encoding: Text | None = None
+    """Such as `utf-8`, `utf-16` or `cp1251`."""
+    delimiter: Literal["comma", "semicolon", "tab", "pipe", "space", "none"] | None = None
+    """What separates the columns; `none` for a single column."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. The other mark then separates thousands."""
+    sheet: Text | None = None
+    """The sheet of an xlsx workbook, by name or number."""
+    header_row: Annotated[int, Field(ge=0, le=limits.ROWS)] | None = None
+    """The row of the headings, from 1; 0 if there are none."""
+    time_column: Text | None = None
+    """The time of failure or censoring, or the end of a readout interval."""
+    status_column: Text | None = None
+    """Whether the units failed; `none` if all did."""
+    failed_value: Text | None = None
+    """What marks a failure in the status column, such as `1`; several may be listed with commas. The rest are censored."""
+    count_column: Text | None = None
+    """How many units a row stands for; `none` to ignore such a column."""
+    failures_column: Text | None = None
+    """In place of a status: how many units failed at that time."""
+    removals_column: Text | None = None
+    """How many working units were withdrawn at that time."""
+    stress_column: Text | None = None
+    """The stress; `none` to ignore such a column."""
+    last_ok_column: Text | None = None
+    """The start of a readout interval."""
+    readouts: bool | None = None
+    """True if the times are readouts, so that each failure came after the readout before."""
+    step_starts: Annotated[str, Field(max_length=2000)] | None = None
+    """If times count from the start of each step: when each stress began, as `stress:time,stress:time`."""
+
+
+class DatasetSource(Labels):
+    observations: list[Observation] | None = None
+    """The rows, if they were sent as JSON."""
+    options: ImportOptions | None = None
+    """The options of an import."""
+
+
+class Summary(Answer):
+    units: int
+    """All the units."""
+    failures: int
+    """Those that failed."""
+    censored: int
+    """Those that had not."""
+
+
+class Reading(Answer):
+    """How a file was read."""
+
+    format: str
+    """`text` or `xlsx`."""
+    encoding: str | None
+    """Of a text file."""
+    delimiter: str | None
+    """Of a text file."""
+    sheet: str | None
+    """Of a workbook."""
+    header_row: int | None
+    """The row of the headings; null if there were none."""
+    decimal: str
+    """The decimal mark of the times: `point` or `comma`."""
+    columns: dict[str, str]
+    """The column that was read for each purpose."""
+    ignored_columns: list[str]
+    """The columns that were not read."""
+    status_values: dict[str, str]
+    """What each value in the status column was taken to mean."""
+    skipped_rows: list[int]
+    """Titles, comments and totals that were passed over; the first 100."""
+
+
+class DatasetResult(Answer):
+    summary: Summary
+    """The counts."""
+    time_unit: str | None
+    """From the request or the headings."""
+    stress_unit: str | None
+    """From the request or the headings."""
+    reading: Reading | None
+    """How the file was read; null for JSON."""
+    warnings: list[Notice]
+    """What was assumed, and the option that changes it."""
+    observations: list[Observation]
+    """The rows."""
+
+
+class Dataset(Stored):
+    request: DatasetSource
+    """What was sent."""
+    result: DatasetResult
+    """The data."""
+
+
+class DatasetPage(Page[Dataset]):
+    """A page of data sets."""

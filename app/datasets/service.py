@@ -1,0 +1,49 @@
+from collections.abc import Sequence
+
+from app.datasets.files.reader import read_file
+from app.datasets.schemas import (
+    DatasetRequest,
+    DatasetResult,
+    DatasetSource,
+    ImportOptions,
+    Labels,
+    Observation,
+    Reading,
+    Summary,
+)
+from app.db.store import Draft
+from app.engine.base import InputError, Notice
+
+
+def summarise(observations: Sequence[Observation]) -> Summary:
+    """The counts. Rows must all have a stress, or none."""
+    stressed = [row.stress is not None for row in observations]
+    if any(stressed) and not all(stressed):
+        raise InputError(
+            "This row has no stress, though others have. Give one in every row.",
+            f"observations.{stressed.index(False)}.stress",
+        )
+    units = sum(row.count for row in observations)
+    failures = sum(row.count for row in observations if row.status == "failed")
+    return Summary(units=units, failures=failures, censored=units - failures)
+
+
+def _result(labels: Labels, rows: list[Observation], reading: Reading | None, warnings: list[Notice]) -> DatasetResult:
+    summary = summarise(rows)
+    if not summary.failures:
+        warnings = [*warnings, Notice("no_failures", "No unit in these data failed, so no model can be fitted.")]
+    units = {"time_unit": labels.time_unit, "stress_unit": labels.stress_unit}
+    return DatasetResult.model_validate(
+        {"summary": summary, "reading": reading, "warnings": warnings, "observations": rows, **units}
+    )
+
+
+def make_dataset(request: DatasetRequest) -> Draft:
+    source = DatasetSource.model_construct(**dict(request))
+    return Draft(request.name, source, _result(request, request.observations, None, []))
+
+
+def import_dataset(content: bytes, options: ImportOptions) -> Draft:
+    found = read_file(content, options)
+    source = DatasetSource(name=options.name, time_unit=found.time_unit, stress_unit=found.stress_unit, options=options)
+    return Draft(options.name, source, _result(source, found.observations, found.reading, found.warnings))

@@ -1,0 +1,229 @@
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app import limits
+from app.datasets.schemas import Observations, Summary
+from app.models.schemas import ChangeTimes, DistributionName, ModelFields, StressFields
+from app.schemas import (
+    Answer,
+    Confidence,
+    Flag,
+    Notice,
+    NotNegative,
+    Number,
+    Page,
+    Probability,
+    Request,
+    Stored,
+    Text,
+    Units,
+    whole,
+)
+
+Quantiles = Annotated[list[Probability], Field(max_length=limits.QUANTILES)]
+DEFAULT_QUANTILES = [0.01, 0.1, 0.5]
+
+
+class DataFields(StressFields):
+    change_times: ChangeTimes | None = None
+    """When the stress was changed, for a step test."""
+    dataset_id: Text | None = None
+    """The stored data set to fit."""
+    observations: Observations | None = None
+    """The data, in place of `dataset_id`."""
+    plan_id: Text | None = None
+    """The plan that the test followed. It supplies the model and the change times, and is checked against the data."""
+    confidence: Confidence = 0.95
+    """The two-sided confidence of every interval."""
+    quantiles: Quantiles = DEFAULT_QUANTILES
+    """The fractions failed for which to estimate life at use."""
+
+
+class FitRequest(DataFields, ModelFields):
+    profile: Flag = True
+    """Compute profile-likelihood intervals."""
+
+
+class CompareRequest(DataFields):
+    distributions: Annotated[list[DistributionName], Field(min_length=1, max_length=50)] | None = None
+    """The distributions to fit; by default all."""
+
+
+class Interval(Answer):
+    lower: float | None
+    """The lower end; null if it is open."""
+    upper: float | None
+    """The upper end; null if it is open."""
+
+
+class Intervals(Answer):
+    wald: dict[str, Interval]
+    """Estimate ± z × standard error."""
+    log_wald: dict[str, Interval]
+    """The same on the log scale, so that it stays positive. A law's slope may have either sign, and keeps Wald's."""
+    profile: dict[str, Interval] | None = None
+    """From the likelihood ratio: the most trustworthy of the three in a small test."""
+
+
+class Quantile(Interval):
+    p: float
+    """The fraction failed."""
+    time: float | None
+    """The time by which that fraction fail."""
+
+
+class Cell(Answer):
+    """A step, or a group at one stress."""
+
+    stress: float | None
+    """Its stress, if known."""
+    failures: int
+    """The failures in it."""
+
+
+class PlannedRun(Answer):
+    """The censoring rule that the plan set for the whole test, or for one group."""
+
+    n: int
+    """The units."""
+    r: int | None = None
+    """The failure that stops it."""
+    end_time: float | None = None
+    """The time that stops it."""
+    stop_rule: Literal["first", "last"] | None = None
+    """Which of the two."""
+    removals: list[int] | None = None
+    """The units withdrawn at each failure."""
+
+
+class Estimates(Answer):
+    estimates: dict[str, float] | None = None
+    """The maximum-likelihood estimates, at use conditions."""
+    standard_errors: dict[str, float | None] | None = None
+    """From the observed information."""
+    log_likelihood: float | None = None
+    """At the estimates, with no combinatorial constant."""
+    aic: float | None = None
+    """2 × parameters − 2 × log-likelihood."""
+    bic: float | None = None
+    """ln(units) × parameters − 2 × log-likelihood."""
+    highest_log_likelihood: float | None = None
+    """The highest value that the search reached, even on the way to an edge."""
+    quantiles: list[Quantile] = Field(default_factory=list)
+    """Life at use, with Wald intervals on ln t."""
+    warnings: list[Notice]
+    """What to know before using this fit; with no estimates, the cause and a remedy."""
+
+
+class FitResult(Estimates):
+    status: Literal["converged", "no_finite_maximum", "not_converged"]
+    """`converged` is a stationary point, with a positive-definite Hessian, that other starts do not beat."""
+    parameter_order: list[str]
+    """The order of the rows and columns of `covariance`."""
+    covariance: list[list[float | None]] | None
+    """The inverse of the observed information."""
+    intervals: Intervals | None
+    """For each parameter, by three methods."""
+    summary: Summary
+    """The counts of the data."""
+    steps: list[Cell]
+    """The steps in order, or the groups by rising stress."""
+    planned: list[PlannedRun] | None
+    """With `plan_id`: the plan's censoring rule, if the data agree with it. A bootstrap repeats it."""
+
+
+class Fit(Stored):
+    request: FitRequest
+    """The request, with its defaults filled in."""
+    result: FitResult
+    """The fit."""
+
+
+class FitPage(Page[Fit]):
+    """A page of fits."""
+
+
+class Ranked(Estimates):
+    distribution: str
+    """The distribution."""
+    status: Literal["converged", "no_finite_maximum", "not_converged", "not_applicable"]
+    """As for a fit; `not_applicable` if it lacks a parameter that the request names."""
+    rank: int | None = None
+    """1 for the lowest AIC; null without estimates."""
+    delta_aic: float | None = None
+    """Above the lowest. Below 2, the data hardly tell the two apart."""
+    akaike_weight: float | None = None
+    """Its share of the support among those ranked."""
+
+
+class Comparison(Answer):
+    items: list[Ranked]
+    """Best first; those without estimates come last."""
+    warnings: list[Notice]
+    """About the comparison as a whole."""
+
+
+class FutureFailure(Request):
+    rank: Units
+    """Which failure: 1 for the first."""
+    sample_size: Units
+    """The size of the future sample."""
+
+
+class PredictionRequest(Request):
+    times: Annotated[list[NotNegative], Field(min_length=1, max_length=limits.PREDICTION_TIMES)] | None = None
+    """The times at which to give reliability and hazard."""
+    quantiles: Quantiles | None = None
+    """The fractions failed for which to give life."""
+    order_statistic: FutureFailure | None = None
+    """A failure in a future sample, to predict."""
+    stress: Number | None = None
+    """Predict at this constant stress; by default at use."""
+    step: Annotated[int, *whole(1, limits.STRESS_GROUPS)] | None = None
+    """In place of `stress`: at the stress of this step or group, from 1."""
+    confidence: Confidence | None = None
+    """By default that of the fit."""
+
+
+class Value(Interval):
+    estimate: float | None
+    """The estimate."""
+
+
+class AtTime(Answer):
+    time: float
+    """The time."""
+    reliability: Value
+    """The fraction that survive it. The interval is Wald's on ln H."""
+    hazard: Value
+    """The failure rate then, per unit of time. The interval is Wald's on its log."""
+
+
+class OrderStatistic(Interval):
+    """A plug-in interval: it takes the estimates as true, so it is too narrow when they are uncertain."""
+
+    mean: float | None
+    """The mean time of that failure; null if it is infinite."""
+    median: float | None
+    """Its median."""
+    method: str = "plug-in"
+    """Always `plug-in`."""
+
+
+class PredictionResult(Answer):
+    times: list[AtTime]
+    """For each of `times`."""
+    quantiles: list[Quantile]
+    """For each of `quantiles`."""
+    order_statistic: OrderStatistic | None
+    """For `order_statistic`."""
+    warnings: list[Notice]
+    """What to know before using these."""
+
+
+class Prediction(Answer):
+    request: PredictionRequest
+    """The request, with its defaults filled in."""
+    result: PredictionResult
+    """The predictions."""
