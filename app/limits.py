@@ -30,3 +30,12 @@ PREDICTION_TIMES = 10_000
 TEXT = 200
 #: times and parameters are at most this, and positive ones at least its reciprocal
 MAGNITUDE = 1e100
+
+REPLICATES = 2_000_000
+BOOTSTRAP_DRAWS = 100_000
+POSTERIOR_DRAWS = 1_000_000
+#: replicates × draws × n, in one job
+WORK = 2_000_000_000
+#: replicates × (parameters + quantiles), which a job keeps until it ends
+KEPT_ESTIMATES = 20_000_000
+WAIT_SECONDS = 300

@@ -1,7 +1,9 @@
 """The application: routes, middleware, and what starts and stops with it."""
 
+import os
+import signal
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from typing import Any
 
 from anyio import to_thread
@@ -16,6 +18,9 @@ from app.db.migrate import migrate
 from app.db.store import Store
 from app.datasets import routes as datasets
 from app.fits import routes as fits
+from app.jobs import routes as jobs
+from app.jobs.keeper import running_jobs
+from app.processes import when_orphaned
 from app.models import routes as models
 from app.plans import routes as plans
 from app.settings import Settings
@@ -48,8 +53,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         to_thread.current_default_thread_limiter().total_tokens = settings.max_requests_in_progress + 8
         engine = connect(parse_url(settings.database_url))
         migrate(engine)
-        app.state.services = Services(Store(engine), settings.compute_seconds)
-        yield
+        app.state.services = Services(Store(engine), settings)
+        with ExitStack() as stack:
+            # In a thread, because DBOS takes an event loop that it finds running for its own.
+            await to_thread.run_sync(stack.enter_context, running_jobs(app.state.services.store, settings))
+            yield
+            await to_thread.run_sync(stack.close)
         engine.dispose()
 
     app = FastAPIOffline(
@@ -68,6 +77,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         plans.constant_routes,
         datasets.routes,
         fits.routes,
+        jobs.routes,
         models.routes,
         health.routes,
         observe.routes,
@@ -94,4 +104,5 @@ def serve_app() -> FastAPI:
     """What each server process runs."""
     settings = Settings()
     observe.configure_logging(settings.log_level)
+    when_orphaned(lambda: os.kill(os.getpid(), signal.SIGTERM))
     return create_app(settings)

@@ -72,7 +72,7 @@ def _serve(options: Namespace) -> None:
             access_log=False,
             server_header=False,
             proxy_headers=False,
-            timeout_graceful_shutdown=20,
+            timeout_graceful_shutdown=8,
             timeout_worker_healthcheck=60,
         )
 

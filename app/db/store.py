@@ -68,6 +68,10 @@ class Store:
             query = select(table).where(*where).order_by(table.c.sequence.desc()).limit(limit)
             return list(connection.execute(query).mappings())
 
+    def ids(self, table: Table, *where: ColumnElement[bool]) -> list[str]:
+        with self.engine.connect() as connection:
+            return list(connection.scalars(select(table.c.id).where(*where).order_by(table.c.sequence)))
+
     def find(self, table: Table, resource_id: str) -> Record | None:
         resource_id = resource_id.lower()
         return next(iter(self.select(table, table.c.id == resource_id)), None) if _ID.fullmatch(resource_id) else None

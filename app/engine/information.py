@@ -86,7 +86,8 @@ class StepInformation:
     def _end_exposure(self, changes: list[Array], log_ages: list[Value]) -> Array:
         z: Array = np.zeros((1, 1))
         for level, start, log_age in zip(self._levels, [0.0, *changes], log_ages, strict=True):
-            if log_age is not None or self._after:
+            # The first step holds the end only if there is no change, or if the test can outlast end_time.
+            if log_age is not None or self._after or not changes:
                 step = step_at(self._form, self._theta, level, log_age)
                 reached = step.exposure(step.log_x(log_time(self._end_time - start)))
                 z = np.where(start <= self._end_time, reached, z)

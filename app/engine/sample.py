@@ -67,6 +67,18 @@ class Sample:
         found = self._tally(self.cell(self.intervals.end, self.intervals.level), self.intervals.count)
         return self._tally(self.point_cells, self.points.failed) + found
 
+    @property
+    def runs(self) -> list[tuple[float, ...]]:
+        """The levels of each set of units that went through the same stresses."""
+        return [self.levels] if self.stepped else [(level,) for level in self.levels]
+
+    @property
+    def units(self) -> Array:
+        """The units in each run of the first data set."""
+        found = self._tally(self.cell(self.intervals.end, self.intervals.level), self.intervals.count)
+        cells: Array = (self._tally(self.point_cells, self.points.count) + found)[0]
+        return cells.sum(keepdims=True) if self.stepped else cells
+
     def as_points(self) -> Points:
         """With each failure between readouts put halfway: for starting values and plots, never for a likelihood."""
         points, intervals = self.points, self.intervals

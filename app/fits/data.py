@@ -65,8 +65,9 @@ def _check_stresses(data: Data, change_times: Sequence[float], stresses: Sequenc
     steps = np.searchsorted(change_times, data.time)
     # A row at the very time of a change may carry the stress of either side.
     clear = ~np.isin(data.time, change_times) & ~np.isnan(data.stress)
-    expected = np.array(stresses) if stresses else np.full(len(change_times) + 1, np.nan)
-    if not stresses:
+    expected = np.array(stresses or [np.nan] * (len(change_times) + 1))
+    # Some labs write the number of the step in place of its stress.
+    if not stresses or np.array_equal(data.stress[clear], steps[clear] + 1):
         expected[steps[clear][::-1]] = data.stress[clear][::-1]
     wrong = np.flatnonzero(clear & ~np.isclose(data.stress, expected[steps], rtol=0.02))
     if len(wrong):

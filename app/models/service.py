@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from pydantic import BaseModel
+
 from app import limits
 from app.engine.base import Array, InputError
 from app.engine.censoring import Censoring
@@ -15,7 +17,8 @@ from app.engine.planning import guesses
 from app.engine.stress import ACCELERATION_FACTOR, NONE, PER_STEP, STRESS_MODELS, StressModel
 from app.models.schemas import CensoringFields, GuessFields, ModelFields, StressFields
 
-Fields = TypeVar("Fields", bound=StressFields)
+Fields = TypeVar("Fields", bound=BaseModel)
+Modelled = TypeVar("Modelled", bound=StressFields)
 
 MODEL_FIELDS = tuple(name for name in ModelFields.model_fields if name != "name")
 
@@ -26,7 +29,7 @@ def inherit(request: Fields, source: Mapping[str, Any], names: Sequence[str] = M
     return request.model_copy(update={name: value for name, value in missing.items() if value is not None})
 
 
-def with_defaults(request: Fields) -> Fields:
+def with_defaults(request: Modelled) -> Modelled:
     request = inherit(request, {"stress_model": "acceleration_factor", "stress_parameter": "scale", "known": {}})
     return inherit(request, {"temperature_unit": "C"}) if request.stress_model == "arrhenius" else request
 

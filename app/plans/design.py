@@ -31,8 +31,10 @@ class Pilot:
     covariance: Sequence[Sequence[float]] = ()
 
 
-def _from_fit(request: Fields, store: Store | None, names: Sequence[str]) -> tuple[Fields, Pilot]:
-    assert request.fit_id is not None
+def with_pilot(request: Fields, store: Store | None, names: Sequence[str] = MODEL_FIELDS) -> tuple[Fields, Pilot]:
+    """The request with the model of its `fit_id`, if it has one."""
+    if request.fit_id is None:
+        return request, Pilot()
     if store is None:
         raise InputError("fit_id needs the server and its database. Give the parameters instead.", "fit_id")
     record = store.referenced(request.fit_id, "fit_id", fits)
@@ -58,7 +60,7 @@ def prepare(
     request: Fields, store: Store | None, searching: bool, inherited: Sequence[str] = MODEL_FIELDS
 ) -> tuple[Fields, Pilot]:
     """The request with its defaults filled in, and what `fit_id` supplies."""
-    request, pilot = (request, Pilot()) if request.fit_id is None else _from_fit(request, store, inherited)
+    request, pilot = with_pilot(request, store, inherited)
     if stress_model_of(request) is NONE:
         raise InputError("stress_model none has no stress to plan. Choose another.", "stress_model")
     if request.robust and not request.uncertainty and request.fit_id is None:

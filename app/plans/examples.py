@@ -4,17 +4,17 @@ from typing import Any
 
 from app.web.resources import examples
 
-_WEIBULL: dict[str, Any] = {
+WEIBULL: dict[str, Any] = {
     "distribution": "weibull",
     "parameters": {"shape": 1.8, "scale": 2000, "acceleration_factor": 6},
     "time_unit": "h",
 }
-_BURR: dict[str, Any] = {"distribution": "burr12", "parameters": {"c": 0.5, "k": 1, "acceleration_factor": 2}}
+BURR: dict[str, Any] = {"distribution": "burr12", "parameters": {"c": 0.5, "k": 1, "acceleration_factor": 2}}
 
 PLANS = examples(
     {
-        "Weibull, in hours": {**_WEIBULL, "n": 40, "end_time": 1500},
-        "Burr XII, from Ismail and Al-Habardi (2018)": {**_BURR, "n": 100, "r": 75, "tau_ranges": [[0.1, 8]]},
+        "Weibull, in hours": {**WEIBULL, "n": 40, "end_time": 1500},
+        "Burr XII, from Ismail and Al-Habardi (2018)": {**BURR, "n": 100, "r": 75, "tau_ranges": [[0.1, 8]]},
         "Three temperatures, changed on whole days": {
             "distribution": "lognormal",
             "stress_model": "arrhenius",
@@ -31,25 +31,25 @@ PLANS = examples(
             "time_unit": "h",
         },
         "Robust to a wrong scale": {
-            **_WEIBULL,
+            **WEIBULL,
             "n": 40,
             "r": 30,
             "uncertainty": {"scale": [1200, 3500]},
             "robust": "minimax",
         },
-        "The best units to withdraw": {**_WEIBULL, "n": 14, "r": 9, "optimize_removals": True, "max_duration": 1700},
+        "The best units to withdraw": {**WEIBULL, "n": 14, "r": 9, "optimize_removals": True, "max_duration": 1700},
     }
 )
-SWEEPS = examples({"Ismail's table 5": {**_BURR, "n": [20, 25, 30, 40, 50, 75, 100], "failure_fraction": 0.75}})
+SWEEPS = examples({"Ismail's table 5": {**BURR, "n": [20, 25, 30, 40, 50, 75, 100], "failure_fraction": 0.75}})
 SIZES = examples(
     {
         "B10 life within a factor of 1.5": {
-            **_WEIBULL,
+            **WEIBULL,
             "failure_fraction": 0.75,
             "min_failures_per_step": 5,
             "target": {"p": 0.1, "precision_factor": 1.5},
         },
-        "The best test for 20,000": {**_WEIBULL, "budget": 20000, "costs": {"per_unit": 250, "per_time": 6}},
+        "The best test for 20,000": {**WEIBULL, "budget": 20000, "costs": {"per_unit": 250, "per_time": 6}},
     }
 )
 CONSTANT = examples(
@@ -67,6 +67,6 @@ CONSTANT = examples(
             "p": 0.1,
             "time_unit": "days",
         },
-        "Split between use and accelerated": {**_WEIBULL, "n": 40, "end_time": 1500},
+        "Split between use and accelerated": {**WEIBULL, "n": 40, "end_time": 1500},
     }
 )

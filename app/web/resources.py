@@ -16,6 +16,7 @@ from app import limits
 from app.db.store import Draft, Links, Once, Record, Store
 from app.engine.clock import computing
 from app.schemas import Text
+from app.settings import Settings
 from app.validation import read_json
 from app.web.problems import responses
 
@@ -47,15 +48,15 @@ class Services:
     """What a route needs from the running application."""
 
     store: Store
-    compute_seconds: float
+    settings: Settings
 
     def answer(self, make: Callable[[], BaseModel]) -> Response:
         """Compute something that is not stored."""
-        with computing(self.compute_seconds):
+        with computing(self.settings.compute_seconds):
             return json_response(make().model_dump_json())
 
     def create(self, table: Table, make: Callable[[], Draft], once: Once | None) -> Record:
-        with computing(self.compute_seconds):
+        with computing(self.settings.compute_seconds):
             return self.store.create(table, make, once)
 
 

@@ -79,7 +79,7 @@ def fit(model: Model, sample: Sample, confidence: float, p: Array, with_profile:
     ends = profile_ends(model, likelihood, top, confidence) if with_profile else None
     if ends is not None:
         intervals["profile"] = _by_name(model, _natural(model, ends))
-    size, units = len(form.free), sample.points.count.sum() + sample.intervals.count.sum()
+    size, units = len(form.free), sample.units.sum()
     return Fit(
         status="converged",
         warnings=[*diagnosis.about_estimates(model, sample, theta, errors / likelihood.units, ends), *model.notices()],

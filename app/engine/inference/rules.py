@@ -56,7 +56,7 @@ def inferred(sample: Sample) -> Procedure:
     if len(sample.levels) > _MOST_GROUPS:
         raise InputError(f"The data have more stresses than the limit of {_MOST_GROUPS} for a bootstrap.", "id")
     runs = []
-    for levels in [sample.levels] if sample.stepped else [(level,) for level in sample.levels]:
+    for levels in sample.runs:
         own, found = points.level[0] == levels[0], between.level == levels[0]
         time, failed, censored = points.time[0, own], points.failed[0, own], (points.count - points.failed)[0, own]
         if between.end.size:

@@ -60,7 +60,12 @@ class Repetition(Study):
 
     @property
     def chunk_size(self) -> int:
-        most = min(_CHUNK_ROWS // self.procedure.n, _MOST_FITS, max(self.replicates * self.fits_each // 16, 100))
+        form, n = self.model.form, self.procedure.n
+        # Loosely held shapes send most fits to the full search, and a chunk must stay quick enough to cancel.
+        slow = len(form.free) > 3 or form.stress_parameter != "scale" or (len(form.distribution.shapes) > 1 and n < 60)
+        most = min(
+            _CHUNK_ROWS // n, _MOST_FITS // (10 if slow else 1), max(self.replicates * self.fits_each // 16, 100)
+        )
         return max(most // self.fits_each, 1)
 
     @property
@@ -123,16 +128,14 @@ def total(chunks: list[Chunk], name: str) -> Value:
     return sum(chunk[name] for chunk in chunks)
 
 
-def replicate_counts(chunks: list[Chunk]) -> dict[str, float]:
+def fates(chunks: list[Chunk], consequence: str) -> dict[str, Any]:
+    """What became of the replicates, with a warning if many were lost."""
     counts = total(chunks, "causes")
     named = dict(zip(CAUSES, counts.astype(int).tolist(), strict=True))
-    return {"total": int(counts.sum()), **named, "share_without_estimate": float(1 - counts[0] / counts.sum())}
-
-
-def about_losses(counts: dict[str, float], consequence: str) -> list[Notice]:
-    share = counts["share_without_estimate"]
-    if share < 0.02:
-        return []
-    cause = max(CAUSES[1:], key=counts.__getitem__)
+    share, cause = float(1 - counts[0] / counts.sum()), max(CAUSES[1:], key=named.__getitem__)
     message = f"{share:.1%} of the simulated tests gave no estimate, most often as {cause}. {consequence}"
-    return [Notice("replicates_without_estimate", message)]
+    return {
+        "replicates": {"total": int(counts.sum()), **named},
+        "share_without_estimate": share,
+        "warnings": [Notice("replicates_without_estimate", message)] if share >= 0.02 else [],
+    }

@@ -62,6 +62,5 @@ class Bootstrap(Repetition):
             }
             for i, column in enumerate(natural.T)
         ]
-        counts = base.replicate_counts(chunks)
-        warnings = base.about_losses(counts, "The intervals come from the rest, and are too narrow on that side.")
-        return {**self.targets.arrange(summaries), "replicates": counts, "warnings": warnings}
+        fates = base.fates(chunks, "The intervals come from the rest, and are too narrow on that side.")
+        return {**self.targets.arrange(summaries), **fates}

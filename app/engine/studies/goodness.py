@@ -49,7 +49,7 @@ def _exact(u: Array, failed: Array, count: Array) -> Array:
 def _at_readouts(form: Form, theta: Array, sample: Sample) -> Array:
     """Each group is compared at its own readouts, since nothing is known between them."""
     points, between, result = sample.points, sample.intervals, np.zeros((len(TESTS), len(theta)))
-    for level in sample.levels[:1] if sample.stepped else sample.levels:
+    for level, *_ in sample.runs:
         left, found = points.level[0] == level, between.level == level
         times = np.unique(np.concatenate([points.time[0, left], between.end[found]]))
         failed = between.count[:, found] @ (between.end[found, None] == times)
@@ -86,22 +86,18 @@ class GoodnessOfFit(Repetition):
         return {"beyond": beyond, "causes": base.count_causes(found.verdict)}
 
     def summarise(self, chunks: list[Chunk]) -> dict[str, Any]:
-        counts = base.replicate_counts(chunks)
-        p = (
-            (1 + base.total(chunks, "beyond")) / (1 + counts["converged"])
-            if counts["converged"]
-            else np.full(3, np.nan)
-        )
-        errors = np.sqrt(p * (1 - p) / (1 + counts["converged"]))
+        fates = base.fates(chunks, "The p-values come from the rest.")
+        draws = fates["replicates"]["converged"] or np.nan
+        p = (1 + base.total(chunks, "beyond")) / (1 + draws)
+        errors = np.sqrt(p * (1 - p) / (1 + draws))
         tests = {
             name: {"statistic": self.observed[i], "p_value": p[i], "monte_carlo_error": errors[i]}
             for i, name in enumerate(TESTS)
         }
-        warnings = base.about_losses(counts, "The p-values come from the rest.")
         if p.min() < 0.05:
             message = (
                 f"The data are unlikely under this model (p = {p.min():.2g} by {TESTS[p.argmin()]}). Look at the "
                 "probability plot, and try other distributions with /v1/fits/compare."
             )
-            warnings.append(Notice("poor_fit", message))
-        return {"tests": tests, "replicates": counts, "warnings": warnings}
+            fates["warnings"].append(Notice("poor_fit", message))
+        return {"tests": tests, **fates}

@@ -133,11 +133,9 @@ class Simulation(Repetition):
     def summarise(self, chunks: list[Chunk]) -> dict[str, Any]:
         true = self.targets.natural(self.targets.values(self.theta))
         figures = self.targets.arrange([self._target(chunks, i, value) for i, value in enumerate(true)])
-        counts = base.replicate_counts(chunks)
-        warnings = base.about_losses(counts, "The figures describe only the rest, so they flatter the plan.")
-        warnings += _about_figures(figures["parameters"], self.confidence) + self.model.notices()
-        steps, duration = self._steps(chunks), self._duration(chunks)
-        return {**figures, "replicates": counts, "steps": steps, "duration": duration, "warnings": warnings}
+        fates = base.fates(chunks, "The figures describe only the rest, so they flatter the plan.")
+        fates["warnings"] += _about_figures(figures["parameters"], self.confidence) + self.model.notices()
+        return {**figures, **fates, "steps": self._steps(chunks), "duration": self._duration(chunks)}
 
 
 def _about_figures(parameters: dict[str, Any], confidence: float) -> list[Notice]:

@@ -1,0 +1,30 @@
+"""What the information matrix predicts for a test, to set beside what a simulation finds."""
+
+import numpy as np
+
+from app.engine import linalg
+from app.engine.at_risk import exposures
+from app.engine.base import Array, InputError
+from app.engine.censoring import Censoring
+from app.engine.information import StepInformation
+from app.engine.planning.criteria import unidentified
+from app.engine.sampling import Procedure
+from app.engine.studies.base import Targets
+
+
+def forecast(targets: Targets, guess: Array, truth: Array, procedure: Procedure) -> tuple[Array, Array, Array]:
+    """The standard errors of the targets at the guess and at the truth, and the failures expected at the truth."""
+    theta, parts = np.array([guess, truth]), []
+    for run in procedure.runs:
+        assert isinstance(run.rule, Censoring)
+        information = StepInformation(targets.form, theta, run.levels, exposures(run.rule), run.rule.end_time)
+        parts.append(information(np.array([[procedure.change_times]], dtype=float)))
+    total = np.sum([part.information[..., 0] for part in parts], axis=0)
+    inverse = linalg.invert(total)
+    if not inverse.sound[0]:
+        raise InputError(
+            f"{unidentified(targets.form, total[..., 0])}, or plan failures at more stresses.", "parameters", "known"
+        )
+    covariance = np.where(inverse.sound, inverse.matrix, np.nan).transpose(2, 0, 1)
+    predicted, asymptotic = targets.natural_errors(*targets.with_errors(theta, covariance))
+    return predicted, asymptotic, np.concatenate([part.failures[:, 1, 0] for part in parts])

@@ -1,0 +1,129 @@
+"""The tasks on a stored fit: bootstrap, Bayes and goodness of fit."""
+
+from typing import Any, TypeVar
+
+from app.engine.base import InputError, Notice
+from app.engine.censoring import Censoring
+from app.engine.inference import rules
+from app.engine.planning.groups import group_censoring
+from app.engine.sample import Sample
+from app.engine.sampling import Procedure, Run
+from app.engine.studies import goodness
+from app.engine.studies.base import Targets
+from app.engine.studies.bayes import Bayes, surveyed
+from app.engine.studies.bootstrap import Bootstrap
+from app.fits.stored import StoredFit
+from app.jobs.schemas.requests import BayesRequest, BootstrapRequest, GoodnessOfFitRequest
+from app.jobs.schemas.results import BayesResult, BootstrapResult, GoodnessOfFitResult
+from app.jobs.task import Task, check_work, priors_of, seeded
+from app.models.service import build_censoring, inherit
+
+WithIntervals = TypeVar("WithIntervals", BootstrapRequest, BayesRequest)
+
+
+def _requested(sample: Sample, request: GoodnessOfFitRequest) -> list[Censoring]:
+    sizes = [int(units) for units in sample.units]
+    if len(sizes) == 1 and not request.failure_fraction:
+        return [build_censoring(sizes[0], request)]
+    for name in ("r", "removals", "stop_rule"):
+        if getattr(request, name):
+            raise InputError(
+                f"{name} is for one run of units. For groups, give end_time or failure_fraction alone.", name
+            )
+    return [group_censoring(size, request.end_time, request.failure_fraction) for size in sizes]
+
+
+def _procedure(fit: StoredFit, request: GoodnessOfFitRequest) -> tuple[Procedure, dict[str, Any]]:
+    """The test to repeat, and the account of it for the result."""
+    sample, warnings = fit.arranged.sample, []
+    chosen: list[Censoring] = []
+    if request.r or request.end_time or request.removals or request.stop_rule or request.failure_fraction:
+        source, chosen = "request", _requested(sample, request)
+    elif fit.result.planned and len(fit.result.planned) == len(sample.runs) and not sample.intervals.end.size:
+        source = "plan"
+        chosen = [
+            Censoring(run.n, run.r, run.end_time, run.stop_rule, tuple(run.removals) if run.removals else None)
+            for run in fit.result.planned
+        ]
+    if chosen:
+        procedure = Procedure(tuple(map(Run, sample.runs, chosen)), sample.change_times)
+        if sample.intervals.end.size:
+            message = "The repeated tests see exact failure times, though the real one had readouts. They flatter it."
+            warnings.append(Notice("readouts_ignored", message))
+    else:
+        source, procedure = "inferred", rules.inferred(sample)
+    described = [rules.describe(run.rule) for run in procedure.runs]
+    if not chosen:
+        message = (
+            f"The censoring rule was inferred from the data: {'; '.join(described[:6])}. If the test had another, "
+            "give r, end_time, stop_rule, removals or failure_fraction."
+        )
+        warnings.append(Notice("censoring_inferred", message))
+    check_work(procedure.n, replicates=request.replicates)
+    return procedure, {"censoring": {"source": source, "rules": described}, "warnings": warnings}
+
+
+def _like_the_fit(request: WithIntervals, fit: StoredFit) -> tuple[WithIntervals, Targets, float]:
+    request = inherit(request, dict(fit.request), ["confidence", "quantiles"])
+    return request, Targets(fit.model.form, tuple(request.quantiles or ())), request.confidence or 0.95
+
+
+def bootstrap(request: BootstrapRequest, fit: StoredFit) -> Task:
+    request, seed = seeded(request)
+    request, targets, confidence = _like_the_fit(request, fit)
+    estimate, (procedure, account) = fit.estimate, _procedure(fit, request)
+    study = Bootstrap(
+        model=fit.model,
+        theta=estimate.theta,
+        covariance=estimate.covariance,
+        seed=seed,
+        procedure=procedure,
+        replicates=request.replicates,
+        targets=targets,
+        confidence=confidence,
+    )
+    return Task(request, study, BootstrapResult, account)
+
+
+def goodness_of_fit(request: GoodnessOfFitRequest, fit: StoredFit) -> Task:
+    request, seed = seeded(request)
+    theta, sample = fit.estimate.theta, fit.arranged.sample
+    if sample.intervals.end.size and (
+        sample.points.failed.any() or request.r or request.end_time or request.failure_fraction
+    ):
+        raise InputError(
+            "With readouts, a test of fit needs every failure to be a readout, and takes its rule from the data. "
+            "Leave the censoring fields out; for mixed data, go by the probability plot in the fit's report.",
+            "id",
+        )
+    procedure, account = _procedure(fit, request)
+    study = goodness.GoodnessOfFit(
+        model=fit.model,
+        theta=theta,
+        seed=seed,
+        procedure=procedure,
+        replicates=request.replicates,
+        observed=goodness.statistics(fit.model.form, theta[None], sample)[:, 0],
+    )
+    return Task(request, study, GoodnessOfFitResult, account)
+
+
+def bayes(request: BayesRequest, fit: StoredFit) -> Task:
+    request, seed = seeded(request)
+    request, targets, confidence = _like_the_fit(request, fit)
+    sample, priors = fit.arranged.sample, priors_of(fit.model, request.priors)
+    check_work(sample.points.time.size + sample.intervals.end.size, draws=request.draws)
+    found = surveyed(fit.model, sample, priors)
+    study = Bayes(
+        model=fit.model,
+        theta=found.mode.theta[0],
+        seed=seed,
+        sample=sample,
+        priors=priors,
+        mode=found.mode,
+        steepness=found.reach.steepness[0, :, 1],
+        targets=targets,
+        draws=request.draws,
+        confidence=confidence,
+    )
+    return Task(request, study, BayesResult)

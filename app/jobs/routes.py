@@ -1,0 +1,159 @@
+import asyncio
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Annotated
+
+from fastapi import Header, Query, Response
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+
+from app import limits
+from app.db.store import Draft, Once, Record
+from app.jobs import service
+from app.jobs.runner import Runner
+from app.jobs.schemas.requests import BayesRequest, BootstrapRequest, GoodnessOfFitRequest, SimulationRequest
+from app.jobs.schemas.results import Job, JobPage, Kind, Status
+from app.jobs.tables import jobs
+from app.plans.examples import BURR, WEIBULL
+from app.web.problems import STORAGE_ERRORS, responses
+from app.web.resources import (
+    App,
+    Collection,
+    Cursor,
+    Id,
+    IdempotencyKey,
+    Limit,
+    NameFilter,
+    Services,
+    examples,
+    json_response,
+    router,
+)
+
+routes = router("Jobs")
+JOBS = Collection("/jobs", jobs, ("kind", "status", "progress", "error", "finished_at", "subject_id"))
+
+Prefer = Annotated[
+    str | None,
+    Header(description=f"`wait=10` holds the answer until the job ends or 10 s pass; at most {limits.WAIT_SECONDS}."),
+]
+
+_SIMULATIONS = examples(
+    {
+        "Weibull, in hours": {**WEIBULL, "n": 40, "end_time": 1500, "change_times": [1049], "seed": 1},
+        "Ismail's table 1": {**BURR, "n": 100, "r": 75, "change_times": [3], "replicates": 20000, "seed": 1},
+        "Two groups at constant stress": {**WEIBULL, "units": [26, 14], "end_time": 1500, "seed": 1},
+    }
+)
+_SEEDED = examples({"With a seed": {"seed": 1}})
+_BAYES = examples(
+    {
+        "The default prior": {"seed": 1},
+        "A prior on a Weibull shape": {"seed": 1, "priors": {"shape": {"family": "gamma", "shape": 6, "rate": 4}}},
+    }
+)
+
+
+async def _answer(app: Services, job: Record, prefer: str | None, status: int) -> Response:
+    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})', prefer or "", re.IGNORECASE)
+    seconds, started = min(int(asked[1]), limits.WAIT_SECONDS) if asked else 0, time.monotonic()
+    # The job is stored, so if the database goes away or the server stops, its last known state is still the answer.
+    with suppress(*STORAGE_ERRORS, asyncio.CancelledError):
+        while job["status"] in service.UNFINISHED and (waited := time.monotonic() - started) < seconds:
+            await asyncio.sleep(min(0.02 + waited / 40, 0.5))
+            job = await run_in_threadpool(app.store.get, jobs, job["id"])
+    headers = {"Location": JOBS.location(job)} if status == 202 else {}
+    return json_response(
+        JOBS.document(job), status, headers | ({"Preference-Applied": f"wait={seconds}"} if asked else {})
+    )
+
+
+async def _start(app: Services, accept: Callable[[], Draft], once: Once | None, prefer: str | None) -> Response:
+    def admitted() -> Draft:
+        service.check_room(app.store, app.settings.max_queued_jobs)
+        return accept()
+
+    def start() -> Record:
+        job = app.create(jobs, admitted, once)
+        if job["status"] == "queued":
+            Runner.current.enqueue(job["id"])
+        return job
+
+    return await _answer(app, await run_in_threadpool(start), prefer, 202)
+
+
+async def _on_fit(
+    app: Services, kind: Kind, fit_id: str, body: BaseModel, key: str | None, prefer: str | None
+) -> Response:
+    once = Once.of(key, kind, fit_id, body)
+    return await _start(app, lambda: service.accept_on_fit(kind, fit_id, body, app.store), once, prefer)
+
+
+_accepts = partial(routes.post, status_code=202, response_model=Job, responses=responses(409))
+
+
+@_accepts("/simulations", summary="Rehearse a test")
+async def create_simulation(
+    app: App, request: Annotated[SimulationRequest, _SIMULATIONS], key: IdempotencyKey = None, prefer: Prefer = None
+) -> Response:
+    """Simulate a test many times, fit each, and report what really happens beside what the plan predicts."""
+    return await _start(app, lambda: service.accept_simulation(request, app.store), Once.of(key, request), prefer)
+
+
+@_accepts("/fits/{id}/bootstrap", summary="Bootstrap a fit")
+async def create_bootstrap(
+    app: App, id: Id, request: Annotated[BootstrapRequest, _SEEDED], key: IdempotencyKey = None, prefer: Prefer = None
+) -> Response:
+    """Percentile and bootstrap-t intervals, from repeats of the test at the estimates."""
+    return await _on_fit(app, "bootstrap", id, request, key, prefer)
+
+
+@_accepts("/fits/{id}/bayes", summary="Estimate by Bayes")
+async def create_bayes(
+    app: App, id: Id, request: Annotated[BayesRequest, _BAYES], key: IdempotencyKey = None, prefer: Prefer = None
+) -> Response:
+    """Posterior means, variances and credible intervals. An improper posterior is a 422 that asks for a prior."""
+    return await _on_fit(app, "bayes", id, request, key, prefer)
+
+
+@_accepts("/fits/{id}/goodness-of-fit", summary="Test the fit")
+async def create_goodness_of_fit(
+    app: App,
+    id: Id,
+    request: Annotated[GoodnessOfFitRequest, _SEEDED],
+    key: IdempotencyKey = None,
+    prefer: Prefer = None,
+) -> Response:
+    """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling, with p-values by parametric bootstrap."""
+    return await _on_fit(app, "goodness_of_fit", id, request, key, prefer)
+
+
+@routes.get("/jobs", response_model=JobPage, summary="List jobs")
+def list_jobs(
+    app: App,
+    limit: Limit = 20,
+    cursor: Cursor = None,
+    name: NameFilter = None,
+    kind: Annotated[Kind | None, Query(description="Only jobs of this kind.")] = None,
+    status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
+) -> Response:
+    return JOBS.page(app.store, limit, cursor, name=name, kind=kind, status=status)
+
+
+@routes.get("/jobs/{id}", response_model=Job, summary="Get a job")
+async def get_job(app: App, id: Id, prefer: Prefer = None) -> Response:
+    return await _answer(app, await run_in_threadpool(app.store.get, jobs, id), prefer, 200)
+
+
+@routes.post("/jobs/{id}/cancel", response_model=Job, responses=responses(409), summary="Cancel a job")
+def cancel_job(app: App, id: Id) -> Response:
+    return json_response(JOBS.document(service.cancel(app.store, id)))
+
+
+@routes.delete("/jobs/{id}", status_code=204, summary="Delete a job")
+def delete_job(app: App, id: Id) -> None:
+    """One that has not ended is stopped."""
+    app.store.delete(jobs, id)

@@ -1,0 +1,59 @@
+"""A request made ready to run."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from app import limits
+from app.engine.base import InputError, suggest
+from app.engine.inference import posterior
+from app.engine.model import Model
+from app.engine.studies.base import Chunk, Study
+from app.jobs.schemas.requests import PRIOR_FIELDS, Prior, Seeded
+from app.jobs.schemas.results import Findings
+
+Fields = TypeVar("Fields", bound=Seeded)
+
+
+@dataclass(frozen=True)
+class Task:
+    #: with its defaults and seed filled in, so that it gives the same study again
+    request: BaseModel
+    study: Study
+    result_type: type[Findings]
+    #: parts of the result that are known from the start
+    known: Mapping[str, Any] = field(default_factory=dict)
+
+    def result(self, chunks: list[Chunk]) -> Findings:
+        found = {**self.known, **self.study.summarise(chunks)}
+        found["warnings"] = [*self.known.get("warnings", []), *found["warnings"]]
+        return self.result_type.model_validate(found)
+
+
+def seeded(request: Fields) -> tuple[Fields, int]:
+    seed = secrets.randbelow(2**31) if request.seed is None else request.seed
+    return request.model_copy(update={"seed": seed}), seed
+
+
+def check_work(n: int, **counts: int) -> None:
+    work = n
+    for count in counts.values():
+        work *= count
+    if work > limits.WORK:
+        raise InputError(
+            f"{' × '.join(counts)} × n is {work:,}, above the limit of {limits.WORK:,} for one job. "
+            f"Ask for fewer {' or '.join(counts)}.",
+            *counts,
+        )
+
+
+def priors_of(model: Model, priors: Mapping[str, Prior] | None) -> dict[str, posterior.Prior]:
+    for name in (priors or {}).keys() - set(model.form.free_names):
+        raise InputError(f"'{name}' is not estimated here. {suggest(name, model.form.free_names)}", f"priors.{name}")
+    return {
+        name: posterior.Prior(prior.family, *(getattr(prior, part) for part in PRIOR_FIELDS[prior.family]))
+        for name, prior in (priors or {}).items()
+    }
