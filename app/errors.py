@@ -40,3 +40,7 @@ class Unavailable(Refusal):
 
 class SetupError(Exception):
     """The service cannot start as configured. The message is for whoever runs it."""
+
+
+class ComputeError(Exception):
+    """The workers cannot run a job. The message is for the user."""

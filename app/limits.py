@@ -26,6 +26,8 @@ STEPS = 50
 GROUPS = 12
 SWEEP_SIZES = 50
 QUANTILES = 20
+#: a fit with more parameters has no plot of its profiles
+PROFILE_PANELS = 12
 PREDICTION_TIMES = 10_000
 TEXT = 200
 #: times and parameters are at most this, and positive ones at least its reciprocal

@@ -23,6 +23,7 @@ from app.jobs.keeper import running_jobs
 from app.processes import when_orphaned
 from app.models import routes as models
 from app.plans import routes as plans
+from app.reports import routes as reports
 from app.settings import Settings
 from app.web import access, health, observe, problems
 from app.web.admission import Admission
@@ -78,6 +79,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         datasets.routes,
         fits.routes,
         jobs.routes,
+        reports.routes,
         models.routes,
         health.routes,
         observe.routes,

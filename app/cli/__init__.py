@@ -1,13 +1,13 @@
-"""The `tauplan` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+"""The `tauplan` command. Each subcommand imports what it needs when it runs, so that the others start quickly."""
 
 import argparse
 import sys
 from collections.abc import Sequence
 
 from app import __version__
-from app.cli import compute, serve
+from app.cli import compute, fit, serve
 from app.engine.base import InputError
-from app.errors import Refusal, SetupError
+from app.errors import ComputeError, SetupError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -16,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="command")
     serve.add_commands(commands)
     compute.add_commands(commands)
+    fit.add_commands(commands)
     options = parser.parse_args(arguments)
     try:
         options.run(options)
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         where = f"{', '.join(error.fields)}: " if error.fields else ""
         print(f"tauplan: {where}{error.message}", file=sys.stderr)
         return 2
-    except (SetupError, Refusal, OSError) as error:
+    except (SetupError, ComputeError, OSError) as error:
         print(f"tauplan: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -41,17 +42,25 @@ def validated(model: type[Request], body: dict[str, Any]) -> Request:
         raise InputError("\n".join(f"{field}: {text}" for field, text in explain(error.errors(), model))) from None
 
 
-def show(draft: "Draft") -> None:
+def show(draft: "Draft", report: Path | None) -> None:
     """Print a resource as the server would, without what only storage gives it."""
     from app import __version__
 
     assert draft.result is not None
-    request, result = (json.loads(part.model_dump_json()) for part in (draft.request, draft.result))
+    request, result = (
+        json.loads(part.model_dump_json(exclude={"observations"})) for part in (draft.request, draft.result)
+    )
     print(
         json.dumps({"name": draft.name, "engine_version": __version__, "request": request, "result": result}, indent=2)
     )
     for warning in result["warnings"]:
         print(f"warning: {warning['message']}", file=sys.stderr)
+    if report:
+        from app.reports.document import html
+        from app.reports.service import report_of
+
+        with computing():
+            report.write_text(html(report_of(draft)), encoding="utf-8")
 
 
 def _plan(options: Namespace) -> None:
@@ -67,11 +76,42 @@ def _plan(options: Namespace) -> None:
             draft = service.make_sized_plan(validated(SizeRequest, body))
         else:
             draft = service.make_plan(validated(PlanRequest, body))
-    show(draft)
+    show(draft, options.report)
+
+
+def _simulate(options: Namespace) -> None:
+    from tqdm import tqdm
+
+    from app.cli.serve import load_settings
+    from app.db.store import Draft
+    from app.jobs import simulations
+    from app.jobs.compute import Compute, Prefetcher
+    from app.jobs.schemas.requests import SimulationRequest
+
+    settings, request = load_settings(), validated(SimulationRequest, read_request(options.request))
+    with computing():
+        task = simulations.simulation(simulations.resolve(request, None))
+        with closing(Compute(settings.job_processes, settings.dask_address)) as compute:
+            source, chunks = Prefetcher(compute, task.study), []
+            with tqdm(total=request.replicates, unit=" tests", desc="Simulating") as bar:
+                for index in range(task.study.chunks):
+                    chunks.append(source.get(index))
+                    bar.update(int(chunks[-1]["causes"].sum()))
+        show(Draft(request.name, task.request, task.result(chunks)), options.report)
+
+
+def add_report_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--report", type=Path, metavar="FILE", help="write the HTML report too")
 
 
 def add_commands(commands: Any) -> None:
     plan = commands.add_parser("plan", help="print the plan for a request")
     plan.add_argument("request", type=Path, help="a JSON file as for POST /v1/plans or /v1/plans/size; - for stdin")
     plan.add_argument("--constant-stress", action="store_true", help="it is for POST /v1/constant-stress-plans")
+    add_report_option(plan)
     plan.set_defaults(run=_plan)
+
+    simulate = commands.add_parser("simulate", help="rehearse a test, with a progress bar")
+    simulate.add_argument("request", type=Path, help="a JSON file as for POST /v1/simulations; - for stdin")
+    add_report_option(simulate)
+    simulate.set_defaults(run=_simulate)

@@ -79,12 +79,17 @@ class Sample:
         cells: Array = (self._tally(self.point_cells, self.points.count) + found)[0]
         return cells.sum(keepdims=True) if self.stepped else cells
 
-    def as_points(self) -> Points:
-        """With each failure between readouts put halfway: for starting values and plots, never for a likelihood."""
+    def as_points(self, share: float = 0.5) -> Points:
+        """With each failure between readouts put this `share` of the way through: never for a likelihood."""
         points, intervals = self.points, self.intervals
         if not intervals.end.size:
             return points
-        extra = ((intervals.start + intervals.end) / 2, intervals.count, intervals.count, intervals.level)
+        extra = (
+            intervals.start * (1 - share) + intervals.end * share,
+            intervals.count,
+            intervals.count,
+            intervals.level,
+        )
         own = (points.time, points.failed, points.count, points.level)
         return Points(
             *(np.hstack([a, np.broadcast_to(b, intervals.count.shape)]) for a, b in zip(own, extra, strict=True))

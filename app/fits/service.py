@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from app import limits
 from app.datasets.files import words
 from app.db.store import Draft, Store
 from app.engine.base import InputError, Notice
@@ -77,7 +78,11 @@ def make_fit(request: FitRequest, store: Store | None = None) -> Draft:
     )
     plots = ["probability", "kaplan-meier"] if data.summary.failures else ["kaplan-meier"]
     if result.estimates:
-        plots += ["reliability", "profiles"] + ["life-stress"] * bool(arranged.model.form.stress_model.law)
+        plots += (
+            ["reliability"]
+            + ["profiles"] * (len(result.estimates) <= limits.PROFILE_PANELS)
+            + ["life-stress"] * bool(arranged.model.form.stress_model.law)
+        )
     links = {"report": "report", "export": "export.csv", "plots": {name: f"plots/{name}.svg" for name in plots}}
     return Draft(
         request.name, request, result, links, {"dataset_id": request.dataset_id and request.dataset_id.lower()}

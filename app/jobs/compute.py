@@ -12,7 +12,7 @@ from typing import Any
 
 from app.engine.studies.base import Chunk, Study
 from app.engine.studies.worker import run_chunk
-from app.errors import SetupError
+from app.errors import ComputeError, SetupError
 from app.processes import start_worker
 
 log = logging.getLogger(__name__)
@@ -20,10 +20,6 @@ log = logging.getLogger(__name__)
 _ATTEMPTS = 6
 # What a lost worker or scheduler looks like. Dask's own errors for those derive from the last two.
 _LOST = (BrokenExecutor, CancelledError, OSError)
-
-
-class ComputeError(Exception):
-    """The workers cannot run a job. The message is for the user."""
 
 
 class Compute:

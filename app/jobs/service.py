@@ -13,7 +13,7 @@ from app.fits.stored import StoredFit
 from app.fits.tables import fits
 from app.jobs import analyses, simulations
 from app.jobs.schemas.requests import BayesRequest, BootstrapRequest, GoodnessOfFitRequest, SimulationRequest
-from app.jobs.schemas.results import Findings, Kind
+from app.jobs.schemas.results import Findings, Kind, SimulationResult
 from app.jobs.tables import jobs
 from app.jobs.task import Task
 
@@ -25,7 +25,6 @@ _ON_FITS: dict[str, tuple[type[BaseModel], Callable[[Any, StoredFit], Task]]] = 
     "bayes": (BayesRequest, analyses.bayes),
     "goodness_of_fit": (GoodnessOfFitRequest, analyses.goodness_of_fit),
 }
-_SIMULATION_LINKS = {"report": "report", "export": "export.csv", "plots": {"estimates": "plots/estimates.svg"}}
 
 
 def check_room(store: Store, most: int) -> None:
@@ -67,7 +66,10 @@ def _end(store: Store, job_id: str, **values: object) -> bool:
 
 
 def succeed(store: Store, job: Record, result: Findings) -> None:
-    text, links = result.model_dump_json(), _SIMULATION_LINKS if job["kind"] == "simulation" else {}
+    text, links = result.model_dump_json(), dict[str, object](export="export.csv")
+    if isinstance(result, SimulationResult):
+        plotted = any(found.histogram for found in result.parameters.values())
+        links |= {"report": "report", "plots": {"estimates": "plots/estimates.svg"} if plotted else {}}
     size = len(job["request"]) + len(text)
     _end(store, job["id"], status="succeeded", progress=1.0, result=text, size=size, links=json.dumps(links))
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -135,7 +135,13 @@ def best_merits(assessor: GroupAssessor) -> Array:
     space, floor = _Space(assessor.problem), assessor.problem.min_failures
 
     def objective(points: Array) -> Array:
-        return assessor(*space.plans(points)).merit(floor)
+        levels, units = np.broadcast_arrays(*space.plans(points))
+        found = assessor(levels, units)
+        if floor:
+            # The floor is judged at the guesses, so every scenario chooses among the same plans.
+            guessed = assessor.problem.assess(*(part.reshape(1, -1, part.shape[2]) for part in (levels, units)))
+            found = replace(found, failures=guessed.failures.reshape(-1, *levels.shape[:2]))
+        return found.merit(floor)
 
     sample = space.sample(fine=False)
     return search.descend(objective, space.allowed, sample[objective(sample[None]).argmin(axis=1)], 0.2, 0.012, 20)[1]

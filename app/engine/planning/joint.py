@@ -24,11 +24,8 @@ class _Search:
     def times(self, shares: Array) -> Array:
         return self.candidates.nearest(self.shares(shares))
 
-    def by_scenario(self, shares: Array) -> Array:
-        return self.assess(self.times(shares)).merit(self.floor)
-
     def merit(self, shares: Array) -> Array:
-        return self.by_scenario(shares.reshape(1, -1, self.steps)).reshape(shares.shape[:-1])
+        return self.assess(self.times(shares.reshape(1, -1, self.steps))).merit(self.floor).reshape(shares.shape[:-1])
 
     def polish(self, start: Array) -> Array:
         """Sequential quadratic programming, with each change kept in the range where it starts."""
@@ -99,5 +96,9 @@ def joint_best_merits(assessor: Assessor) -> Array:
     problem = assessor.problem
     task = _Search(problem, assessor, assessor.theta, problem.min_failures)
     sample = search.simplex_sample(task.steps, 25 * task.steps)
-    starts = sample[task.by_scenario(sample[None]).argmin(axis=1)]
-    return search.descend(task.by_scenario, search.on_simplex, starts, 0.15, 5e-3, trials=12)[1]
+
+    def merits(shares: Array) -> Array:
+        return assessor.merits(task.times(shares))
+
+    starts = sample[merits(sample[None]).argmin(axis=1)]
+    return search.descend(merits, search.on_simplex, starts, 0.15, 5e-3, trials=12)[1]

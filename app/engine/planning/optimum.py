@@ -71,14 +71,14 @@ def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: floa
 
 
 def best_merits(assessor: Assessor) -> Array:
-    """The merit of the best plan for each of the assessor's scenarios, were that scenario the guess."""
+    """The merit of the best plan for each of the assessor's scenarios."""
     problem = assessor.problem
     if len(problem.levels) > 2:
         return joint.joint_best_merits(assessor)
     candidates = problem.candidates
 
     def merits(times: Array) -> Array:
-        return assessor(times[..., None]).merit(problem.min_failures)
+        return assessor.merits(times[..., None])
 
     grid = candidates.nearest(first_change_scan(problem, assessor.theta, COARSE_SHARES))
     if len(candidates.lows) > 1:

@@ -96,22 +96,29 @@ class Assessor:
         self.loss = Loss(problem.criterion, form, theta, problem.top_level)
 
     def _overrun(self, change_times: Array) -> Array:
-        problem, form = self.problem, self.problem.model.form
+        """At the guesses, whichever scenario is true."""
+        problem, rule = self.problem, self.problem.censoring
         overrun = np.full((len(self.theta), change_times.shape[1]), -1.0)
-        if problem.max_median_duration < problem.censoring.deadline:
-            timeline = Timeline(form, self.theta[:, None], problem.levels, list(change_times.transpose(2, 0, 1)))
-            median = problem.censoring.duration(timeline.time(problem.median_exposure))
-            overrun = np.maximum(overrun, np.log(median / problem.max_median_duration))
-        if problem.max_mean_duration < problem.censoring.deadline:
-            # A budget is spent at the guesses, whichever scenario is true.
-            changes = list(change_times.transpose(2, 0, 1)[..., None])
-            mean = self._mean_duration.rough(Timeline(form, problem.theta, problem.levels, changes))
-            overrun = np.maximum(overrun, np.log(mean / problem.max_mean_duration))
+        if min(problem.max_median_duration, problem.max_mean_duration) < rule.deadline:
+            timeline = problem.timeline(change_times.transpose(2, 0, 1)[..., None])
+            if problem.max_median_duration < rule.deadline:
+                median = rule.duration(timeline.time(problem.median_exposure)[..., 0])
+                overrun = np.maximum(overrun, np.log(median / problem.max_median_duration))
+            if problem.max_mean_duration < rule.deadline:
+                overrun = np.maximum(overrun, np.log(self._mean_duration.rough(timeline) / problem.max_mean_duration))
         return overrun
 
     @cached_property
     def _mean_duration(self) -> MeanDuration:
         return self.problem.mean_duration(self.problem.theta)
+
+    def merits(self, change_times: Array) -> Array:
+        """Constraints are judged at the guesses, so every scenario chooses among the same plans."""
+        problem, found = self.problem, self(change_times)
+        if problem.min_failures and self is not problem.assess:
+            guessed = problem.assess(change_times.reshape(1, -1, change_times.shape[2]))
+            found = replace(found, failures=guessed.failures.reshape(-1, *change_times.shape[:2]))
+        return found.merit(problem.min_failures)
 
     def __call__(self, change_times: Array) -> Assessment:
         size, parts = max(_BLOCK // len(self.theta), 1), []

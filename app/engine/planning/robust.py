@@ -32,7 +32,7 @@ class Sensitivity:
 
 
 def regret(loss: Array, best: Array) -> Array:
-    """−ln efficiency. A scenario in which no plan meets the constraints has no best, and asks nothing."""
+    """−ln efficiency. Where no plan meets the constraints there is no best, and nothing to regret."""
     return np.where(best < search.INFEASIBLE, loss - best, np.where(np.isinf(loss), np.inf, 0.0))
 
 
@@ -60,8 +60,6 @@ class Hedge:
         if method == "minimax":
             worst: Array = regrets[self._scenarios.plausible].max(axis=0)
             return worst
-        # Where no plan is feasible the mean log criterion still counts, from any fixed origin.
-        regrets = np.where(self._best < search.INFEASIBLE, regrets, losses)
         weights = self._scenarios.weights[self._weighted]
         return weights @ regrets[self._weighted] / weights.sum()
 

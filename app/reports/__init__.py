@@ -1,0 +1,1 @@
+"""Reports, plots and spreadsheets, made from stored resources."""

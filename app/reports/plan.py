@@ -1,0 +1,193 @@
+"""The reports of step-stress and constant-stress plans."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from app.models.service import build_censoring, build_guesses
+from app.plans.schemas.common import DesignFields, DesignResult, Robustness
+from app.plans.schemas.constant import ConstantPlanRequest, ConstantPlanResult
+from app.plans.schemas.step import PlanRequest, PlanResult
+from app.reports import procedure
+from app.reports.document import Block, Items, Plot, Report, Section, Table, model_lines, warnings_section
+from app.reports.plots import plans
+from app.reports.text import Units, exact_percent, number, percent
+
+_RECORDING = (
+    "Record each unit on the data sheet: its time, counted from the start of the test, and its status, failed or "
+    "censored. Units that are withdrawn or still working at the end are censored, and must be recorded too."
+)
+_CRITERIA = {
+    "D": "the generalized asymptotic variance of all the estimates",
+    "A": "the sum of the variances of the estimates",
+    "quantile": "the variance of the log of the {p} life at use",
+    "acceleration_factor": "the variance of the acceleration factor",
+}
+
+
+def _precision(request: DesignFields, result: DesignResult, units: Units) -> Section:
+    parameters = [
+        [
+            units.parameter(name),
+            number(guess, 4),
+            number(error := result.standard_errors[name]),
+            percent(error / abs(guess) if guess else None),
+        ]
+        for name, guess in result.parameters.items()
+    ]
+    lives = [[units.life(life.p), number(life.time), number(life.precision_factor)] for life in result.quantiles]
+    criterion = _CRITERIA[request.criterion or "D"].format(p=exact_percent(request.p or 0.5))
+    standing = (
+        ""
+        if result.efficiency in (None, 1)
+        else f" That is {percent(result.efficiency)} as efficient as the best plan at the guesses."
+    )
+    return Section(
+        "Precision",
+        [
+            Table(["Parameter", "Guess", "Standard error", "As a share of the guess"], parameters),
+            Table(["Life at use", "Under the guesses", "95% interval: within a factor of"], lives),
+            f"The criterion is {criterion}: {number(result.criterion_value)}.{standing}",
+        ],
+    )
+
+
+def _if_wrong(result: DesignResult, robustness: Robustness | None) -> list[Section]:
+    blocks: list[Block] = []
+    if result.sensitivity:
+        worst = min(result.sensitivity, key=lambda row: row.efficiency)
+        caption = (
+            "The efficiency of this plan if one guess is wrong, against the plan that would then be best. The worst "
+            f"case is {worst.parameter} at {number(worst.factor)} times its guess: {percent(worst.efficiency)}."
+        )
+        draw = partial(plans.sensitivity, rows=result.sensitivity)
+        blocks.append(Plot("sensitivity", caption, draw, 1.0 + 0.22 * len(result.sensitivity)))
+    if robustness:
+        compared = (("This plan", robustness.plan), ("The one-guess plan", robustness.one_guess_plan))
+        rows = [[name, percent(one.worst_efficiency), percent(one.mean_efficiency)] for name, one in compared if one]
+        blocks.append(Table(["Over the whole uncertainty", "Worst efficiency", "Mean efficiency"], rows))
+    return [Section("If the guesses are wrong", blocks)] if blocks else []
+
+
+def _assumptions(request: DesignFields, stepped: bool) -> Section:
+    lines = [
+        *model_lines(request, stepped),
+        "The guesses are taken as true, and units as independent and alike.",
+        "Standard errors are large-sample figures. A rehearsal by simulation shows what a test of this size gives.",
+    ]
+    return Section("Assumptions", [Items(lines)])
+
+
+def _timing(request: PlanRequest, result: PlanResult, units: Units) -> Section:
+    lines = []
+    for index, window in enumerate(result.windows):
+        digits, name = (
+            procedure.change_digits(result, index),
+            "The change" if len(result.windows) == 1 else f"Change {index + 1}",
+        )
+        if window.low < window.high and not result.steps[index + 1].vanished:
+            lines.append(
+                f"{name} can be made from {number(window.low, digits)} to {units.timed(window.high, digits)} and lose under 5%."
+            )
+    lines += ["Each window holds with the other changes on time."] * (len(lines) > 1)
+    if safer := result.safer_plan:
+        times = ", ".join(units.moment(time, 4) for time in safer.change_times)
+        lines.append(
+            f"A safer plan changes at {times}: it expects 4 failures or more in each step, and is {percent(safer.efficiency)} efficient."
+        )
+    blocks: list[Block] = [" ".join(lines) or "No other candidate time is within 5% of this one."]
+    if result.curve:
+        best = result.local_optima[0]
+        caption = (
+            f"Efficiency against the time of the change. It peaks among the candidates at {units.moment(best.tau, 4)}. "
+            "A plan that is 50% efficient needs twice the units for the same precision."
+        )
+        blocks.append(
+            Plot("efficiency", caption, partial(plans.efficiency, request=request, result=result, units=units))
+        )
+    return Section("How exact the timing must be", blocks)
+
+
+def _expectations(request: PlanRequest, result: PlanResult, units: Units) -> Section:
+    named = result.steps[0].stress is not None
+    rows = [
+        [
+            f"{j + 1}" + " (skipped)" * step.vanished,
+            *([number(step.stress, 4)] * named),
+            number(step.start, procedure.change_digits(result, j - 1) if j else 4),
+            number(step.expected_failures),
+            percent(step.probability_no_failure),
+        ]
+        for j, step in enumerate(result.steps)
+    ]
+    header = ["Step", *([units.stresses()] * named), units.times("Starts at"), "Expected failures", "Chance of none"]
+    plain = request.model_copy(update={"parameters": result.parameters, "life": None, "accelerated_life": None})
+    rule = build_censoring(result.n, request.model_copy(update={"removals": result.removals}))
+    failures = result.n - result.expected_failures.censored
+    caption = (
+        f"The stress over time, and the failures expected so far: {number(failures)} of {result.n:,} units by the end."
+    )
+    draw = partial(
+        plans.profile,
+        result=result,
+        guessed=build_guesses(plain, len(result.steps), request.stresses),
+        censoring=rule,
+        asymptotic=request.information == "asymptotic",
+        units=units,
+    )
+    duration = procedure.duration_line(result.duration, units)
+    return Section(
+        "Expected failures and duration", [Table(header, rows), duration, Plot("profile", caption, draw, 3.6)]
+    )
+
+
+def step_report(request: PlanRequest, result: PlanResult, rehearsals: Sequence[Section] = ()) -> Report:
+    units = Units.of(request)
+    opening: list[Block] = [Items(procedure.step_procedure(request, result, units), "procedure"), _RECORDING]
+    opening += filter(None, [procedure.removals_table(result)])
+    if (sizing := result.sizing) and sizing.request.target:
+        life = exact_percent(sizing.request.target.p)
+        opening.append(
+            f"These are the fewest units that give the {life} life within a factor of {number(sizing.request.target.precision_factor, 6)}."
+        )
+    elif sizing:
+        opening.append(
+            f"The expected cost is {number(sizing.cost, 5)}, within a budget of {number(sizing.request.budget, 8)}."
+        )
+    sections = [
+        Section("Procedure", opening),
+        _timing(request, result, units),
+        _expectations(request, result, units),
+        _precision(request, result, units),
+        warnings_section(result.warnings),
+        *_if_wrong(result, result.robustness),
+        *rehearsals,
+        _assumptions(request, stepped=True),
+    ]
+    return Report("Step-stress test plan", request, result, sections)
+
+
+def constant_report(
+    request: ConstantPlanRequest, result: ConstantPlanResult, rehearsals: Sequence[Section] = ()
+) -> Report:
+    units = Units.of(request)
+    names = procedure.level_names(result, units)
+    rows = [
+        [name, f"{level.units:,}", number(level.expected_failures), percent(level.probability_no_failure)]
+        for name, level in zip(names, result.levels, strict=True)
+    ]
+    caption = "The units at each stress, and how many of them are expected to fail."
+    expectations: list[Block] = [
+        Table(["Stress", "Units", "Expected failures", "Chance of none"], rows),
+        procedure.duration_line(result.duration, units),
+        Plot("levels", caption, partial(plans.levels, result=result, names=names), 1.1 + 0.4 * len(names)),
+    ]
+    sections = [
+        Section("Procedure", [Items(procedure.constant_procedure(request, result, units), "procedure"), _RECORDING]),
+        Section("Expected failures and duration", expectations),
+        _precision(request, result, units),
+        warnings_section(result.warnings),
+        *_if_wrong(result, result.robustness),
+        *rehearsals,
+        _assumptions(request, stepped=False),
+    ]
+    return Report("Constant-stress test plan", request, result, sections)

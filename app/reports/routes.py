@@ -1,0 +1,95 @@
+import re
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from fastapi import Path, Response
+
+from app.db.store import Record
+from app.engine.base import suggest
+from app.engine.clock import computing
+from app.errors import NotFound
+from app.fits.routes import FITS
+from app.jobs.routes import JOBS
+from app.plans.routes import CONSTANT_PLANS, PLANS
+from app.reports import document, service
+from app.reports.text import one_line
+from app.web.problems import responses
+from app.web.resources import App, Collection, Id, router
+
+routes = router("Reports")
+
+PlotName = Annotated[str, Path(description="The name of the plot, from `links.plots` of the resource.")]
+_MEDIA = {"html": "text/html", "svg": "image/svg+xml", "png": "image/png", "csv": "text/csv"}
+
+
+def _file(content: bytes, record: Record, stem: str, ending: str) -> Response:
+    """The file's name carries the resource's, encoded as RFC 6266 has it, with a plain one for old clients."""
+    label = re.sub(r'[\\/:*?"<>|]', "_", one_line(record["name"] or "", 60)).strip(". ") or record["id"][:8]
+    plain = f"{stem}-{record['id'][:8]}.{ending}"
+    full = quote(f"{stem}-{label}.{ending}", safe="")
+    headers = {
+        "Content-Disposition": f"{'attachment' if ending == 'csv' else 'inline'}; filename=\"{plain}\"; filename*=UTF-8''{full}",
+        "Content-Security-Policy": document.CONTENT_POLICY,
+    }
+    return Response(content, headers=headers, media_type=_MEDIA[ending])
+
+
+def _add_routes(collection: Collection, noun: str, with_sheet: bool = False) -> None:
+    table = collection.table
+
+    def route(path: str, ending: str, name: str, summary: str) -> Any:
+        schema = {"type": "string"} | ({"format": "binary"} if ending == "png" else {})
+        declared = {
+            200: {"content": {_MEDIA[ending]: {"schema": schema}}},
+            **(responses(409) if collection is JOBS else {}),
+        }
+        name = f"get_{table.name[:-1]}_{name}"
+        return routes.get(
+            f"{collection.path}/{{id}}/{path}", name=name, summary=summary, response_class=Response, responses=declared
+        )
+
+    def plot(app: App, resource_id: str, name: str, ending: Literal["svg", "png"]) -> Response:
+        from app.reports.plots.canvas import render
+
+        record = app.store.get(table, resource_id)
+        with computing(app.settings.compute_seconds):
+            plots = service.stored_report(app.store, table, record).plots
+            if name not in plots:
+                raise NotFound(f"This {noun} has no such plot. {suggest(name, plots) if plots else ''}".strip(), "name")
+            return _file(render(plots[name], ending), record, name, ending)
+
+    @route("report", "html", "report", f"The report of a {noun}")
+    def get_report(app: App, id: Id) -> Response:
+        """One HTML file that needs no network, and prints on A4 or Letter."""
+        record = app.store.get(table, id)
+        with computing(app.settings.compute_seconds):
+            return _file(
+                document.html(service.stored_report(app.store, table, record)).encode(), record, "report", "html"
+            )
+
+    @route("plots/{name}.svg", "svg", "plot_svg", f"A plot of a {noun}, as SVG")
+    def get_svg(app: App, id: Id, name: PlotName) -> Response:
+        return plot(app, id, name, "svg")
+
+    @route("plots/{name}.png", "png", "plot_png", f"A plot of a {noun}, as PNG")
+    def get_png(app: App, id: Id, name: PlotName) -> Response:
+        return plot(app, id, name, "png")
+
+    @route("export.csv", "csv", "export", f"The figures of a {noun}, as CSV")
+    def get_export(app: App, id: Id) -> Response:
+        record = app.store.get(table, id)
+        return _file(service.export(record), record, "export", "csv")
+
+    if with_sheet:
+
+        @route("data-sheet.csv", "csv", "data_sheet", f"A blank data sheet for a {noun}")
+        def get_data_sheet(app: App, id: Id) -> Response:
+            """Fill in each unit's time and status, failed or censored, and send it to /v1/datasets/import."""
+            record = app.store.get(table, id)
+            return _file(service.data_sheet(table, record), record, "data-sheet", "csv")
+
+
+_add_routes(PLANS, "plan", with_sheet=True)
+_add_routes(CONSTANT_PLANS, "constant-stress plan", with_sheet=True)
+_add_routes(FITS, "fit")
+_add_routes(JOBS, "simulation")

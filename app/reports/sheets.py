@@ -1,0 +1,66 @@
+"""CSV: the figures of any result, and a blank data sheet for the lab."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from app.reports.text import Units, one_line
+
+_MOST_SHEET_ROWS = 20_000
+_LABELS = ("name", "time_unit", "stress_unit", "distribution", "stress_model", "stress_parameter", "use_stress")
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and (value[:1] in ("\t", "\r", "\n") or value.lstrip()[:1] in tuple("=+-@＝＋－＠")):
+        return f"'{value}"
+    return value
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    # All text is quoted, so that a semicolon in it starts no new cell in a spreadsheet that splits there.
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
+    # Without the byte-order mark, Excel reads UTF-8 as a code page.
+    return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str, str, object]]:
+    if isinstance(value, Mapping | list):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
+            yield from _leaves(item, (*path, str(key)))
+    else:
+        section, *item, quantity = ("result", *path) if len(path) == 1 else path
+        yield section, ".".join(item), quantity, value
+
+
+def export(request: Mapping[str, Any], result: Mapping[str, Any]) -> bytes:
+    """One row for each figure, at full precision. Lists count from 1, and matrices are labelled by parameter."""
+    order = result.get("parameter_order", ())
+    named = {
+        name: {row: dict(zip(order, values, strict=True)) for row, values in zip(order, result[name], strict=True)}
+        for name in ("covariance", "information")
+        if result.get(name)
+    }
+    labels = {name: request[name] for name in _LABELS if request.get(name) is not None}
+    return _csv([("section", "item", "quantity", "value"), *_leaves({"request": labels, **result, **named}, ())])
+
+
+def data_sheet(units: Units, groups: Sequence[tuple[float | None, int]]) -> bytes:
+    """A row for each unit of each (stress, units). A test too large for that has one row a group, to copy."""
+    bare = str.maketrans("()[]", "    ")
+    time, stress = (one_line(unit.translate(bare)) for unit in (units.time, units.stress))
+    header = ["Unit", f"Time ({time})" if time else "Time", "Status"]
+    grouped, each = len(groups) > 1, sum(count for _, count in groups) <= _MOST_SHEET_ROWS
+    header += [f"Stress ({stress})" if stress else "Stress"] * grouped + ["Count"] * (not each)
+    stresses = [
+        index if value is None else float(f"{value:.5g}")
+        for index, (value, count) in enumerate(groups, 1)
+        for _ in range(count if each else min(count, 1))
+    ]
+    return _csv(
+        [header, *([row, None, None, *[value] * grouped, *[1] * (not each)] for row, value in enumerate(stresses, 1))]
+    )

@@ -1,0 +1,132 @@
+"""The report of a simulation, and its summary in a plan's report."""
+
+from functools import partial
+
+from app.jobs.schemas.requests import SimulationRequest
+from app.jobs.schemas.results import Behaviour, SimulationResult
+from app.reports.document import Block, Items, Plot, Report, Section, Table, model_lines, warnings_section
+from app.reports.plots import estimates
+from app.reports.plots.canvas import panel_rows
+from app.reports.procedure import duration_line, rule_in_words
+from app.reports.text import Units, exact_percent, number, percent
+
+_MOST_PANELS = 9
+
+
+def _targets(result: SimulationResult, units: Units) -> list[tuple[str, Behaviour]]:
+    return units.labelled(result.parameters, [(t.p, t) for t in result.quantiles])
+
+
+def _losses(result: SimulationResult) -> str:
+    counts = result.replicates
+    causes = [
+        f"{count:,} {cause.replace('_', ' ')}"
+        for cause, count in counts
+        if count and cause not in ("total", "converged")
+    ]
+    rest = f" The rest, {percent(result.share_without_estimate)}, did not: {'; '.join(causes)}." if causes else ""
+    return f"Of {counts.total:,} simulated tests, {counts.converged:,} gave an estimate.{rest}"
+
+
+def _against_prediction(result: SimulationResult, units: Units) -> Table:
+    return Table(
+        ["Estimate", "True value", "Median", "Standard error: predicted", "Simulated", "Simulated, robust"],
+        [
+            [
+                name,
+                *map(number, (t.true, t.median, t.predicted_standard_error, t.standard_error, t.robust_standard_error)),
+            ]
+            for name, t in _targets(result, units)
+        ],
+    )
+
+
+def _test(request: SimulationRequest, units: Units) -> str:
+    if request.units:
+        stresses = [units.stressed(stress) for stress in request.stresses or ()] or ["use", "the accelerated stress"]
+        groups = ", ".join(
+            f"{count:,} units at {stress}" for count, stress in zip(request.units, stresses, strict=False)
+        )
+        share = f"Stop each group when {exact_percent(request.failure_fraction or 1)} have failed."
+        return f"Test {groups}. {rule_in_words(None, request.end_time, None, units) if request.end_time else share}"
+    times = ", ".join(units.moment(time, 4) for time in request.change_times or ())
+    change = f" Change the stress at {times}." if times else ""
+    removals = " Withdraw units at failures, as planned." * any((request.removals or [])[:-1])
+    return f"Test {request.n:,} units.{change}{removals} {rule_in_words(request.r, request.end_time, request.stop_rule, units)}"
+
+
+def rehearsal(request: SimulationRequest, result: SimulationResult) -> Section:
+    units = Units.of(request)
+    truths = ", ".join(f"{name} = {number(value, 4)}" for name, value in (request.true_parameters or {}).items())
+    intro = f"{_test(request, units)} {_losses(result)}" + (
+        f" The truth was set apart from the guesses: {truths}." if truths else ""
+    )
+    warnings = [notice.message for notice in result.warnings if notice.code != "unit_dependent_model"]
+    return Section(
+        "Latest rehearsal",
+        [intro, _against_prediction(result, units), *([Items(warnings, "warnings")] * bool(warnings))],
+    )
+
+
+def _coverage(request: SimulationRequest, targets: list[tuple[str, Behaviour]]) -> list[Block]:
+    rows = [
+        [
+            name,
+            method.replace("_", " "),
+            percent(found.coverage),
+            number(100 * (found.monte_carlo_errors["coverage"] or 0), 1) + " points",
+            number(found.mean_length),
+        ]
+        for name, target in targets
+        for method, found in target.intervals.items()
+    ]
+    header = ["Estimate", "Interval", "Coverage", "Its Monte Carlo error", "Mean length"]
+    return [f"Each interval claims {exact_percent(request.confidence)}.", Table(header, rows)]
+
+
+def simulation_report(request: SimulationRequest, result: SimulationResult) -> Report:
+    units = Units.of(request)
+    targets = _targets(result, units)
+    figures = Table(
+        ["Estimate", "True value", "Mean", "Its Monte Carlo error", "Bias", "Relative bias", "Variance", "MSE"],
+        [
+            [
+                name,
+                number(t.true, 4),
+                number(t.mean, 4),
+                number(t.monte_carlo_errors.get("mean"), 2),
+                number(t.bias, 2),
+                percent(t.relative_absolute_bias),
+                number(t.variance),
+                number(t.mse),
+            ]
+            for name, t in targets
+        ],
+    )
+    steps = Table(
+        ["Group" if request.units else "Step", "Mean failures", "Expected", "Tests with none"],
+        [
+            [str(j), number(step.mean_failures), number(step.expected_failures), percent(step.probability_no_failure)]
+            for j, step in enumerate(result.steps, 1)
+        ],
+    )
+    drawn = [(name, found) for name, found in targets if found.histogram][:_MOST_PANELS]
+    spread: list[Block] = [_against_prediction(result, units)]
+    if drawn:
+        caption = (
+            "The distribution of each estimate over the simulated tests, with the curve that the information predicts."
+        )
+        draw = partial(estimates.spreads, targets=drawn, converged=result.replicates.converged)
+        spread.append(Plot("estimates", caption, draw, 0.5 + 2.0 * panel_rows(len(drawn))))
+    estimator = "the posterior mean" if request.estimator == "bayes" else "maximum likelihood"
+    method = f"The estimator is {estimator}. Life is at use conditions. The seed is {request.seed}."
+    sections = [
+        Section("The test rehearsed", [Items([_test(request, units)], "procedure"), _losses(result)]),
+        warnings_section(result.warnings),
+        Section("Estimates", [figures]),
+        Section("Against the plan's prediction", spread),
+        Section("Intervals", _coverage(request, targets)),
+        Section("Failures and duration", [steps, duration_line(result.duration, units)]),
+        Section("Assumptions", [Items([*model_lines(request, bool(request.change_times)), method])]),
+    ]
+    return Report("Rehearsal of a life test", request, result, sections)
