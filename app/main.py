@@ -13,16 +13,16 @@ from fastapi_offline import FastAPIOffline
 from threadpoolctl import threadpool_limits
 
 from app import __version__
+from app.datasets import routes as datasets
 from app.db.engine import connect, parse_url
 from app.db.migrate import migrate
 from app.db.store import Store
-from app.datasets import routes as datasets
 from app.fits import routes as fits
 from app.jobs import routes as jobs
 from app.jobs.keeper import running_jobs
-from app.processes import when_orphaned
 from app.models import routes as models
 from app.plans import routes as plans
+from app.processes import when_orphaned
 from app.reports import routes as reports
 from app.settings import Settings
 from app.web import access, health, observe, problems

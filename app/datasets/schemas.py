@@ -3,7 +3,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from app import limits
-from app.schemas import Answer, NotNegative, Notice, Number, Page, Request, Stored, Text, Units
+from app.schemas import Answer, Notice, NotNegative, Number, Page, Request, Stored, Text, Units
 
 
 class Observation(Request):
@@ -64,7 +64,7 @@ class ImportOptions(Labels):
     status_column: Text | None = None
     """Whether the units failed; `none` if all did."""
     failed_value: Text | None = None
-    """What marks a failure in the status column, such as `1`; several may be listed with commas. The rest are censored."""
+    """What marks a failure in the status column, such as `1`, or several with commas. The rest are censored."""
     count_column: Text | None = None
     """How many units a row stands for; `none` to ignore such a column."""
     failures_column: Text | None = None

@@ -73,9 +73,10 @@ class Timeline:
 
     def __init__(self, form: Form, theta: Array, levels: Sequence[Value], change_times: Sequence[Value] = ()) -> None:
         self.steps = walk(form, list(np.moveaxis(theta, -1, 0)), levels, log_lengths(change_times))
-        self.starts = [0.0, *change_times]
+        self._same_shapes = form.stress_parameter == "scale"
+        self.starts: list[Value] = [0.0, *change_times]
         #: the exposure at which each step starts
-        self.entries = [0.0, *(step.exposure(step.log_age) for step in self.steps[1:])]
+        self.entries: list[Value] = [0.0, *(step.exposure(step.log_age) for step in self.steps[1:])]
 
     def exposure(self, time: Value) -> Array:
         z: Array = np.zeros(())
@@ -90,7 +91,11 @@ class Timeline:
         return result
 
     def time(self, z: Value) -> Array:
-        result: Array = np.exp(self.steps[0].log_elapsed(z))
+        first = self.steps[0]
+        log_x = first.distribution.inverse(z, *first.shapes)
+        result: Array = np.exp(log_x + first.log_scale)
         for step, start, entry in zip(self.steps[1:], self.starts[1:], self.entries[1:], strict=True):
-            result = np.where(z > entry, start + np.exp(step.log_elapsed(z)), result)
+            log_x = log_x if self._same_shapes else step.distribution.inverse(z, *step.shapes)
+            elapsed = -np.exp(log_x + step.log_scale) * np.expm1(np.minimum(step.log_age - log_x, 0.0))
+            result = np.where(z > entry, start + elapsed, result)
         return result

@@ -1,5 +1,6 @@
 """Expected Fisher information: I = ∫ s(z) s(z)ᵀ w(z) dz, with s the gradient of ln h at fixed test time."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -69,7 +70,7 @@ class StepInformation:
     def __init__(
         self, form: Form, theta: Array, levels: tuple[float, ...], exposures: Exposures, end_time: float | None
     ) -> None:
-        self._form, self._levels, self._end_time = form, levels, end_time
+        self._form, self._levels, self._end_time = form, levels, end_time or math.inf
         self._theta = list(theta.T[:, :, None])
         self._loadings = [loadings(form, level) for level in levels]
         self._before = self._tables(theta, exposures.before)
@@ -83,7 +84,7 @@ class StepInformation:
             return [table(self._levels[0])] * len(self._levels)
         return [table(level) for level in self._levels]
 
-    def _end_exposure(self, changes: list[Array], log_ages: list[Value]) -> Array:
+    def _end_exposure(self, changes: list[Value], log_ages: list[Value]) -> Array:
         z: Array = np.zeros((1, 1))
         for level, start, log_age in zip(self._levels, [0.0, *changes], log_ages, strict=True):
             # The first step holds the end only if there is no change, or if the test can outlast end_time.
@@ -99,12 +100,14 @@ class StepInformation:
         changes = list(change_times.transpose(2, 0, 1))
         shape = (len(self._theta[0]), change_times.shape[1])
         outputs = _entry_program(form, len(self._levels))(*self._theta, *self._levels, *log_lengths(changes))
-        entries, log_ages = [None, *outputs[:: free + 2]], [None, *outputs[1 :: free + 2]]
+        entries: list[Value] = [None, *outputs[:: free + 2]]
+        log_ages: list[Value] = [None, *outputs[1 :: free + 2]]
+        exits: list[Value] = [*entries[1:], math.inf]
         zero = np.zeros(shape)
-        end = zero + (np.inf if self._end_time is None else self._end_exposure(changes, log_ages))
+        end = zero + (np.inf if self._end_time == math.inf else self._end_exposure(changes, log_ages))
 
         total, failures = np.zeros(()), []
-        for j, (low, high, log_age) in enumerate(zip(entries, [*entries[1:], np.inf], log_ages, strict=True)):
+        for j, (low, high, log_age) in enumerate(zip(entries, exits, log_ages, strict=True)):
             moments = self._before[j].between(low, np.minimum(high, end), log_age)
             if self._after:
                 moments += self._after[j].between(end if low is None else np.maximum(low, end), zero + high, log_age)

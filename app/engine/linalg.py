@@ -39,4 +39,4 @@ def weakest(matrix: Array) -> Array:
         return np.asarray(~(diagonal > 0) | ~np.isfinite(diagonal), dtype=float)
     root = np.sqrt(diagonal)
     direction = np.abs(np.linalg.eigh(matrix / root / root[:, None])[1][:, 0])
-    return direction / direction.max()
+    return np.asarray(direction / direction.max())

@@ -55,6 +55,17 @@ class Form:
         slope = self.stress_model.parameter if self.stress_model.law else None
         return np.array([name != slope for name in self.names])
 
+    @cached_property
+    def free_shapes(self) -> Mask:
+        """Which of the free parameters are shapes, in any step."""
+        shapes = self.distribution.shapes
+        return np.array([name in shapes or name.rpartition("_")[0] in shapes for name in self.free_names])
+
+    @property
+    def plain(self) -> bool:
+        """Stress acts on the scale and at most one shape is free: the likelihood then seldom has a second peak."""
+        return self.stress_parameter == "scale" and len(set(self.distribution.shapes) - self.known) < 2
+
     def local(self, theta: Sequence[Value], level: Value) -> list[Value]:
         """The logs of the shapes, and then of the scale, at a stress level. Linear in θ."""
         values = dict(zip(self.names, theta, strict=True))

@@ -7,6 +7,7 @@ before failure j, the failures are a pure-death chain with rates γ_1 > γ_2 > �
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import optimize, special
@@ -82,15 +83,17 @@ class OrderStatistic(Stopping):
         return alive if self.r == self.n else alive * self._running(z, self.r, self.n - self.r)
 
     def log_density(self, z: Array) -> Array:
-        return (self.r - 1) * np.log(-np.expm1(-z)) - self.last_rate * z - special.betaln(self.r, self.last_rate)
+        return np.asarray(
+            (self.r - 1) * np.log(-np.expm1(-z)) - self.last_rate * z - special.betaln(self.r, self.last_rate)
+        )
 
     def stopped_by(self, z: Value) -> Value:
         return special.betainc(self.r, self.last_rate, -np.expm1(-z))
 
     def quantile(self, p: Array) -> Array:
         if self.r < self.last_rate:
-            return -np.log1p(-special.betaincinv(self.r, self.last_rate, p))
-        return -np.log(special.betainccinv(self.last_rate, self.r, p))
+            return np.asarray(-np.log1p(-special.betaincinv(self.r, self.last_rate, p)))
+        return np.asarray(-np.log(special.betainccinv(self.last_rate, self.r, p)))
 
     def no_failure(self, start: float, end: float, forced: float) -> float:
         def quiet_and_stopped(until: float) -> tuple[float, float]:
@@ -163,7 +166,7 @@ class DeathChain(Stopping):
         move = rates / rates[0]
         states = np.zeros((self._JUMPS, len(rates)))
         states[0, : len(state)] = state
-        for before, after in zip(states, states[1:], strict=False):
+        for before, after in pairwise(states):
             moved = before * move
             np.subtract(before, moved, out=after)
             after[1:] += moved[:-1]

@@ -86,8 +86,8 @@ def _groups(request: FitRequest, data: Data) -> list[float]:
     stress_model = stress_model_of(request)
     if np.isnan(data.stress).any():
         raise InputError(
-            f"stress_model {stress_model.name} needs to know the stress: give change_times for a step test, or a stress "
-            "in each observation for a constant-stress test. For one population, set stress_model to none.",
+            f"stress_model {stress_model.name} needs to know the stress: give change_times for a step test, or a "
+            "stress in each observation for a constant-stress test. For one population, set stress_model to none.",
             "change_times",
             "stress_model",
         )
@@ -127,7 +127,7 @@ def arrange(request: FitRequest, data: Data) -> Arranged:
         model = build_model(request, steps)
         levels, stresses = model.levels(steps, request.stresses), request.stresses or [None] * steps
         row_levels = np.full(len(data.time), levels[0])
-        if changes:
+        if changes and not np.isnan(data.stress[0]):
             _check_stresses(data, changes, request.stresses)
         elif np.ptp(data.stress) > 0:
             message = "The rows have different stresses, and stress_model none pools them as one population."

@@ -92,7 +92,7 @@ def about_guesses(plan: StoredPlan, request: FitRequest, arranged: Arranged, fit
     at_guesses = Likelihood(model.form, arranged.sample).value(model.theta(guesses)[None], ONLY)[0]
     chance = special.chdtrc(len(guesses), 2 * (fit.log_likelihood - at_guesses))
     message = (
-        f"The data contradict the guesses behind the plan (likelihood ratio, p = {chance:.1g}). The fit stands, but the "
-        "precision that the plan promised may not. Plan the next test from this fit, with fit_id."
+        f"The data contradict the guesses behind the plan (likelihood ratio, p = {chance:.1g}). The fit stands, but "
+        "the precision that the plan promised may not. Plan the next test from this fit, with fit_id."
     )
     return [Notice("guesses_contradicted", message)] if chance < 0.01 else []

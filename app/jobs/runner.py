@@ -15,9 +15,9 @@ from app.db.store import Store
 from app.engine.base import InputError
 from app.engine.clock import computing
 from app.engine.studies.base import Chunk
+from app.errors import ComputeError
 from app.jobs import service
 from app.jobs.compute import Compute, Prefetcher
-from app.errors import ComputeError
 from app.jobs.tables import jobs
 
 log = logging.getLogger(__name__)

@@ -58,7 +58,7 @@ def _with_methods(request: SimulationRequest) -> SimulationRequest:
     intervals = list(dict.fromkeys(request.intervals or (["credible"] if bayes else ["wald", "log_wald"])))
     if any((method == "credible") != bayes for method in intervals):
         raise InputError(
-            "Credible intervals go with estimator bayes, and the others with maximum_likelihood. Change one of the two.",
+            "Credible intervals go with estimator bayes, and the others with maximum_likelihood. Change one.",
             "intervals",
             "estimator",
         )

@@ -1,6 +1,7 @@
 """Constant-stress plans."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from app import limits
@@ -92,7 +93,7 @@ def make_constant_plan(request: ConstantPlanRequest, store: Store | None = None)
     cases = design.scenarios_of(request, guessed, pilot, fewer=request.stress_parameter != "scale")
     plan = constant_plan(problem, request.units, cases, request.robust, request.sensitivity_factor)
 
-    named = dict(zip(guessed.levels, stresses or [None] * groups, strict=True))
+    named = dict(zip_longest(guessed.levels, stresses or ()))
 
     def by_stress(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         for row in rows:

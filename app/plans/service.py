@@ -1,6 +1,7 @@
 """Step-stress plans: one, a sweep over n, or one of the right size."""
 
 import math
+from itertools import zip_longest
 
 from app.db.store import Draft, Store
 from app.engine.base import InputError
@@ -61,7 +62,6 @@ def build_problem(request: StepFields, pilot: design.Pilot, censoring: Censoring
 
 def _result(request: StepFields, problem: StepProblem, wishes: Wishes) -> PlanResult:
     plan, censoring = step_plan(problem, wishes), problem.censoring
-    stresses = request.stresses or [None] * len(plan.steps)
     return PlanResult.model_validate(
         {
             **vars(plan),
@@ -72,7 +72,9 @@ def _result(request: StepFields, problem: StepProblem, wishes: Wishes) -> PlanRe
             "tau": plan.change_times[0],
             "tau_window": plan.windows[0],
             "parameters": problem.model.parameters(problem.theta),
-            "steps": [{**vars(step), "stress": stress} for step, stress in zip(plan.steps, stresses, strict=True)],
+            "steps": [
+                {**vars(step), "stress": stress} for step, stress in zip_longest(plan.steps, request.stresses or ())
+            ],
             "expected_failures": design.tally(censoring.n, [step.expected_failures for step in plan.steps]),
         }
     )

@@ -29,7 +29,7 @@ def _data(fit: StoredFit, units: Units) -> Section:
     fitted = fit.result.estimates is not None
     if summary.failures:
         caption = (
-            "Probability plot, on the scale of the fitted distribution. Points that stray from the model's line show a poor fit."
+            "Probability plot, on the scale of the fitted distribution. Points far from the line show a poor fit."
             if fitted
             else "Weibull probability plot of the data. If the points lie near a straight line, try a Weibull model."
         )
@@ -128,10 +128,10 @@ def bayes_section(request: BayesRequest, result: BayesResult, units: Units) -> S
         [name, number(t.mean, 4), number(t.variance), number(t.median, 4), span(t.lower, t.upper)]
         for name, t in targets
     ]
-    priors = [
-        f"{name}: {prior.family} ({', '.join(f'{part} {number(value, 6)}' for part, value in prior if isinstance(value, float))}); "
-        for name, prior in (request.priors or {}).items()
-    ]
+    priors = []
+    for name, prior in (request.priors or {}).items():
+        values = ", ".join(f"{part} {number(value, 6)}" for part, value in prior if isinstance(value, float))
+        priors.append(f"{name}: {prior.family} ({values}); ")
     found = result.diagnostics
     text = (
         f"Priors: {''.join(priors)}{'otherwise ' * bool(priors)}1/θ for positive parameters, and flat for slopes. "

@@ -86,13 +86,15 @@ def _timing(request: PlanRequest, result: PlanResult, units: Units) -> Section:
         )
         if window.low < window.high and not result.steps[index + 1].vanished:
             lines.append(
-                f"{name} can be made from {number(window.low, digits)} to {units.timed(window.high, digits)} and lose under 5%."
+                f"{name} can be made from {number(window.low, digits)} "
+                f"to {units.timed(window.high, digits)} and lose under 5%."
             )
     lines += ["Each window holds with the other changes on time."] * (len(lines) > 1)
     if safer := result.safer_plan:
         times = ", ".join(units.moment(time, 4) for time in safer.change_times)
         lines.append(
-            f"A safer plan changes at {times}: it expects 4 failures or more in each step, and is {percent(safer.efficiency)} efficient."
+            f"A safer plan changes at {times}: it expects 4 failures or more in each step, "
+            f"and is {percent(safer.efficiency)} efficient."
         )
     blocks: list[Block] = [" ".join(lines) or "No other candidate time is within 5% of this one."]
     if result.curve:
@@ -147,7 +149,8 @@ def step_report(request: PlanRequest, result: PlanResult, rehearsals: Sequence[S
     if (sizing := result.sizing) and sizing.request.target:
         life = exact_percent(sizing.request.target.p)
         opening.append(
-            f"These are the fewest units that give the {life} life within a factor of {number(sizing.request.target.precision_factor, 6)}."
+            f"These are the fewest units that give the {life} life "
+            f"within a factor of {number(sizing.request.target.precision_factor, 6)}."
         )
     elif sizing:
         opening.append(

@@ -1,5 +1,6 @@
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from fastapi import Path, Response
@@ -18,6 +19,7 @@ from app.web.resources import App, Collection, Id, router
 
 routes = router("Reports")
 
+Endpoint = Callable[..., Response]
 PlotName = Annotated[str, Path(description="The name of the plot, from `links.plots` of the resource.")]
 _MEDIA = {"html": "text/html", "svg": "image/svg+xml", "png": "image/png", "csv": "text/csv"}
 
@@ -27,8 +29,9 @@ def _file(content: bytes, record: Record, stem: str, ending: str) -> Response:
     label = re.sub(r'[\\/:*?"<>|]', "_", one_line(record["name"] or "", 60)).strip(". ") or record["id"][:8]
     plain = f"{stem}-{record['id'][:8]}.{ending}"
     full = quote(f"{stem}-{label}.{ending}", safe="")
+    disposition = "attachment" if ending == "csv" else "inline"
     headers = {
-        "Content-Disposition": f"{'attachment' if ending == 'csv' else 'inline'}; filename=\"{plain}\"; filename*=UTF-8''{full}",
+        "Content-Disposition": f"{disposition}; filename=\"{plain}\"; filename*=UTF-8''{full}",
         "Content-Security-Policy": document.CONTENT_POLICY,
     }
     return Response(content, headers=headers, media_type=_MEDIA[ending])
@@ -37,7 +40,7 @@ def _file(content: bytes, record: Record, stem: str, ending: str) -> Response:
 def _add_routes(collection: Collection, noun: str, with_sheet: bool = False) -> None:
     table = collection.table
 
-    def route(path: str, ending: str, name: str, summary: str) -> Any:
+    def route(path: str, ending: str, name: str, summary: str) -> Callable[[Endpoint], Endpoint]:
         schema = {"type": "string"} | ({"format": "binary"} if ending == "png" else {})
         declared = {
             200: {"content": {_MEDIA[ending]: {"schema": schema}}},

@@ -52,7 +52,8 @@ def _test(request: SimulationRequest, units: Units) -> str:
     times = ", ".join(units.moment(time, 4) for time in request.change_times or ())
     change = f" Change the stress at {times}." if times else ""
     removals = " Withdraw units at failures, as planned." * any((request.removals or [])[:-1])
-    return f"Test {request.n:,} units.{change}{removals} {rule_in_words(request.r, request.end_time, request.stop_rule, units)}"
+    stop = rule_in_words(request.r, request.end_time, request.stop_rule, units)
+    return f"Test {request.n:,} units.{change}{removals} {stop}"
 
 
 def rehearsal(request: SimulationRequest, result: SimulationResult) -> Section:

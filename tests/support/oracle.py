@@ -1,5 +1,7 @@
 """The model again, from the textbook formulas in 70-digit arithmetic. It shares no code with the product."""
 
+from itertools import pairwise
+
 import mpmath as mp
 import numpy as np
 from scipy import linalg, stats
@@ -129,7 +131,7 @@ def information(request, change_times):
         marks += list(low * (1 + np.geomspace(1e-4, 2, 10))) if j else []
         edges = np.log([low, *sorted(mark for mark in marks if low < mark < high), max(high, low)])
         failures.append(0.0)
-        for a, b in zip(edges, edges[1:], strict=False):
+        for a, b in pairwise(edges):
             for z, weight in zip(np.exp(a + (b - a) * (nodes + 1) / 2), weights * (b - a) / 2, strict=True):
                 mass = at_risk(request, z, end) * z * weight
                 if mass > 1e-25:

@@ -67,7 +67,7 @@ def looks_numeric(cell: Cell) -> bool:
 def plain(cell: Cell) -> float | None:
     """The value, where the decimal mark cannot matter much: for telling what kind of column this is."""
     found = token(cell)
-    return found and (found.comma if found.point is None else found.point)
+    return None if found is None else found.comma if found.point is None else found.point
 
 
 def is_missing(cell: Cell) -> bool:
@@ -148,7 +148,7 @@ class Numbers:
         if len(units) > 1:
             first, second, *_ = (self._where(index, column) for index in units.values())
             raise InputError(f"{first}. {second}. Convert them to one unit.", "file")
-        values = [found and (found.point if decimal == "point" else found.comma) for found in tokens]
+        values = [None if found is None else found.point if decimal == "point" else found.comma for found in tokens]
         return NumberColumn(
             values, [bool(found and found.running) for found in tokens], next(iter(units), None), decimal
         )

@@ -79,7 +79,8 @@ HEADINGS = {
     ),
     "status": _set(
         "status, state, state f or s, f or s, f s, s f, f c, result, outcome, condition, type, event type, "
-        "censoring, censoring type, censor code, censoring indicator, cens, zustand, etat, statut, estado, статус, 状態, 状态"
+        "censoring, censoring type, censor code, censoring indicator, cens, zustand, etat, statut, estado, "
+        "статус, 状態, 状态"
     ),
     "failed": _set("failed, fail, failure, is failed, has failed, event, observed, dead, delta, ausfall, ausgefallen"),
     "censored": _set(
@@ -92,7 +93,8 @@ HEADINGS = {
     "failures": _set("failures, number failed, number of failures, no of failures, no failed, n failed, units failed"),
     "removals": _set(
         "removals, removal, removed, withdrawn, withdrawals, units removed, number removed, no removed, n removed, "
-        "progressive removals, r, ri, r i, rj, r j, suspensions, survivors, number censored, number suspended, n censored"
+        "progressive removals, r, ri, r i, rj, r j, suspensions, survivors, number censored, number suspended, "
+        "n censored"
     ),
     "stress": _set(
         "stress, stress level, temperature, temp, voltage, load, pressure, humidity, current, field, "

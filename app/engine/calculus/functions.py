@@ -36,11 +36,8 @@ _over_expm1 = Function(lambda a: 1 / np.expm1(a), lambda _, result: -result * (1
 log1mexp = Function(
     lambda a: np.where(a < 0.7, np.log(-np.expm1(-a)), np.log1p(-np.exp(-a))), lambda a, _: _over_expm1(a)
 )
-
-
-def log_expm1(a: Value) -> Value:
-    """ln(e^a − 1), the inverse of softplus."""
-    return a + log1mexp(a)
+#: ln(e^a − 1), the inverse of softplus
+log_expm1 = Function(lambda a: a + np.log(-np.expm1(-a)), lambda a, _: 1 + _over_expm1(a))
 
 
 def log_add(a: Value, b: Value) -> Value:
@@ -59,7 +56,8 @@ ndtri_exp = Function(special.ndtri_exp, lambda _, result: reciprocal(_mills(resu
 
 def _flip(u: Value) -> Value:
     a = np.exp(u)
-    return np.where(a > 40, -a, np.log(-np.where(u < -40, u, log1mexp(a))))
+    log_p: Value = np.where(u < -40, u, log1mexp(a))
+    return np.where(a > 40, -a, np.log(-log_p))
 
 
 #: From ln(−ln p) to ln(−ln(1 − p)), and back.

@@ -69,16 +69,16 @@ class Node:
         return self * -1.0
 
     def __sub__(self, other: Value) -> Node:
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Value) -> Node:
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Value) -> Node:
-        return self * reciprocal(other)
+        return self.__mul__(reciprocal(other))
 
     def __rtruediv__(self, other: Value) -> Node:
-        return self.graph.node(reciprocal, self) * other
+        return self.graph.node(reciprocal, self).__mul__(other)
 
 
 class Graph:
@@ -186,4 +186,4 @@ class Graph:
             return self.total(node.arguments[0], slopes[1])
         if node.function is None or node.function.slope is None:
             raise TypeError("this function has no derivative")
-        return slopes[0] * node.function.slope(node.arguments[0], node)
+        return self.multiply(slopes[0], self.lift(node.function.slope(node.arguments[0], node)))

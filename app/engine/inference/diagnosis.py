@@ -6,7 +6,8 @@ import numpy as np
 
 from app.engine import linalg
 from app.engine.base import Array, Notice, listing
-from app.engine.inference.likelihood import Likelihood
+from app.engine.exposure import step_at
+from app.engine.inference.likelihood import Likelihood, Surface
 from app.engine.inference.maximum import Verdict, barren_cells
 from app.engine.inference.newton import Ascent
 from app.engine.model import Form, Model
@@ -18,11 +19,19 @@ def _cell(sample: Sample, index: int) -> str:
     return f"step {index + 1}" if sample.stepped else f"stress group {index + 1}"
 
 
-def running_off(form: Form, drift: Array) -> dict[str, bool]:
-    """The parameters that are heading for an edge, and whether each is rising."""
-    largest = np.abs(drift).max()
-    pairs = zip(form.free_names, drift.tolist(), strict=True)
-    return {name: move > 0 for name, move in pairs if abs(move) > 0.15 * largest > 1e-9}
+def running_off(surface: Surface, top: Ascent) -> dict[str, bool]:
+    """For one data set: the parameters that are heading for an edge, and whether each is rising."""
+    form, heading = surface.form, top.drift[0]
+    curvature = surface.derivatives(top.theta, np.zeros(1, dtype=np.intp)).curvature[..., 0]
+    if np.isfinite(curvature).all():
+        # Far out on a ridge the last steps are rounding, but the ridge's axis is clear, and it points away from 1.
+        values, axes = np.linalg.eigh(curvature * np.outer(surface.units, surface.units))
+        axis = axes[:, np.abs(values).argmin()]
+        outward = axis @ (top.theta[0, form.free] * form.free_shapes)
+        heading = axis * np.sign(outward) if abs(outward) > 4 else heading
+    largest = np.abs(heading).max()
+    pairs = zip(form.free_names, heading.tolist(), strict=True)
+    return {name: move > 0 for name, move in pairs if abs(move) > 0.15 * largest > 1e-3}
 
 
 def toward(form: Form, moves: dict[str, bool]) -> str:
@@ -34,7 +43,7 @@ def toward(form: Form, moves: dict[str, bool]) -> str:
 
 def _edge(likelihood: Likelihood, top: Ascent) -> str:
     form, sample, distribution = likelihood.form, likelihood.sample, likelihood.form.distribution
-    failures, moves = sample.failures[0], running_off(form, top.drift[0])
+    failures, moves = sample.failures[0], running_off(likelihood, top)
     if form.stress_model.law and not sample.stepped and np.count_nonzero(failures) == 1:
         return (
             "All the failures are at one stress, so the data cannot say how life changes with stress. "
@@ -125,4 +134,5 @@ def _acceleration(form: Form, sample: Sample, theta: Array) -> Array:
     # The level of a law or a factor falls as the stress rises; that of `per_step` counts the steps.
     mild, harsh = (max(levels), min(levels)) if form.stress_model.parameter else (0.0, max(levels))
     z = np.array([0.1, math.log(2), 2.3])
-    return np.exp(form.log_life(theta, z, mild)[0] - form.log_life(theta, z, harsh)[0])
+    slow, fast = (step_at(form, list(theta), level).log_elapsed(z) for level in (mild, harsh))
+    return np.asarray(np.exp(slow - fast))

@@ -22,7 +22,7 @@ from app.engine.sample import Sample
 from app.engine.stress import PER_STEP
 
 # Rows in one array operation: the working set then stays in the processor's cache.
-_ELEMENTS = 36_000
+_ELEMENTS = 50_000
 
 #: Where a block's rows lie: (step,) for points, and (step at the start or None, step at the end) for intervals.
 _Place = tuple[int | None, ...]
@@ -183,7 +183,9 @@ class Likelihood:
         for start in range(0, len(theta), size):
             clock.check()
             part = slice(None) if order is None else order[start : start + size]
-            results = program(*theta[part].T[:, :, None], *self._constants, *self._columns(sets[part]))
+            results = program(
+                *np.ascontiguousarray(theta[part].T)[:, :, None], *self._constants, *self._columns(sets[part])
+            )
             for row, result in zip(table, results, strict=True):
                 row[part] = result
         return table[:, :, 0]

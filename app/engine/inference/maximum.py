@@ -57,16 +57,25 @@ def barren_cells(form: Form, sample: Sample) -> Array:
     return np.asarray(own * (possible == 0))
 
 
+def _best_of(found: Ascent, rows: Indices) -> Ascent:
+    """The best ascent for each value in `rows`. A checked maximum wins a tie within rounding."""
+    rank = found.value + (found.outcome == Outcome.CONVERGED) * (1e-7 + 1e-13 * np.abs(found.value))
+    order = np.lexsort((-np.nan_to_num(rank, nan=-np.inf), rows))
+    return found.take(order[np.searchsorted(rows[order], np.arange(rows.max() + 1))])
+
+
 def search(surface: Surface, trials: Array, sets: Indices, extra: Array | None = None) -> Ascent:
     """The best ascent on each of `sets`, from the chosen `trials` and from one `extra` start each."""
     points, rows = starts.choose(surface, trials, sets)
     if extra is not None:
         points, rows = np.vstack([points, extra]), np.append(rows, np.arange(len(sets)))
-    found = climb(surface, points, sets[rows], race=True)
-    # A checked maximum wins a tie within rounding.
-    rank = found.value + (found.outcome == Outcome.CONVERGED) * (1e-7 + 1e-13 * np.abs(found.value))
-    order = np.lexsort((-np.nan_to_num(rank, nan=-np.inf), rows))
-    return found.take(order[np.searchsorted(rows[order], np.arange(len(sets)))])
+    best = _best_of(climb(surface, points, sets[rows], race=True), rows)
+    # A loosely held maximum is challenged once more, from far around it.
+    loose = np.flatnonzero((best.outcome == Outcome.CONVERGED) & _doubtful(surface, best))
+    if len(loose) and not surface.form.plain:
+        points, rows = starts.around(surface, best.theta[loose], sets[loose])
+        best.put(loose, _best_of(climb(surface, points, sets[loose][rows], race=True), rows))
+    return best
 
 
 def structural_verdicts(form: Form, sample: Sample) -> Indices:
@@ -75,16 +84,17 @@ def structural_verdicts(form: Form, sample: Sample) -> Indices:
     return np.where(sample.failures.any(axis=1), verdict, Verdict.NO_FAILURES)
 
 
-def _doubtful(likelihood: Likelihood, found: Ascent) -> Array:
+def _doubtful(surface: Surface, found: Ascent) -> Array:
     """Where one ascent is not proof enough: a second maximum comes only with a loosely held shape.
 
     The limits on the standard error of a log shape are below any at which searches of simulated data found one.
     """
-    form = likelihood.form
-    errors = np.sqrt(np.diagonal(found.covariance, axis1=1, axis2=2)) / likelihood.units
-    shape = np.array([name.split("_")[0] in form.distribution.shapes for name in form.free_names])
-    limit = 0.2 if form.stress_parameter != "scale" else 0.42 if shape.sum() > 1 else 1.0
-    return np.asarray((found.outcome != Outcome.CONVERGED) | (errors > np.where(shape, limit, 4.0)).any(axis=1))
+    form = surface.form
+    errors = np.sqrt(np.diagonal(found.covariance, axis1=1, axis2=2)) / surface.units
+    limit = 1.0 if form.plain else 0.42 if form.stress_parameter == "scale" else 0.2
+    return np.asarray(
+        (found.outcome != Outcome.CONVERGED) | (errors > np.where(form.free_shapes, limit, 4.0)).any(axis=1)
+    )
 
 
 def maximise(likelihood: Likelihood, fixed: Array, near: Array | None = None) -> Maxima:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 
 from app.engine import linalg
-from app.engine.base import Array, Indices
+from app.engine.base import Array, Indices, Mask
 from app.engine.inference.likelihood import Surface
 
 
@@ -19,7 +20,6 @@ class Outcome(IntEnum):
     STUCK = 2
 
 
-_RUNNING = -1
 #: Beyond this, in θ, the parameter's variance is no longer a float.
 FARTHEST = 330.0
 # A standard error of 1,000 in the log of a parameter is a level surface.
@@ -56,25 +56,140 @@ class Ascent:
             values[rows] = getattr(other, name)
 
 
-def _evaluate(surface: Surface, theta: Array, sets: Indices, held: Array | None) -> tuple[Array, Array, Array, Array]:
-    """The value, gradient and curvature in `units`, with a held parameter cut out of the system; and its slope."""
-    found, units = surface.derivatives(theta, sets), surface.units[:, None]
-    gradient, curvature = found.gradient * units, found.curvature * (units * units[:, None])
-    value = np.where(np.isfinite(found.value + curvature.sum(axis=(0, 1))), found.value, -np.inf)
-    if held is None:
-        return value, gradient, curvature, np.zeros(len(value))
-    loose = 1 - held
-    curvature = curvature * loose * loose[:, None] + held * np.eye(len(held))[:, :, None]
-    return value, gradient * loose, curvature, (gradient * held).sum(axis=0)
+@dataclass
+class _Local:
+    """The surface near each point (last axis), in `units`. A held parameter is cut out, and its `slope` kept."""
+
+    value: Array
+    gradient: Array
+    curvature: Array
+    slope: Array
+
+    @classmethod
+    def at(cls, surface: Surface, theta: Array, sets: Indices, held: Array | None) -> "_Local":
+        found, units = surface.derivatives(theta, sets), surface.units[:, None]
+        gradient, curvature = found.gradient * units, found.curvature * (units * units[:, None])
+        value = np.where(np.isfinite(found.value + curvature.sum(axis=(0, 1))), found.value, -np.inf)
+        if held is None:
+            return cls(value, gradient, curvature, np.zeros(len(value)))
+        loose = 1 - held
+        curvature = curvature * loose * loose[:, None] + held * np.eye(len(held))[:, :, None]
+        return cls(value, gradient * loose, curvature, (gradient * held).sum(axis=0))
+
+
+@dataclass
+class _Climbers:
+    """Those still climbing, along the last axis."""
+
+    rows: Indices
+    theta: Array
+    radius: Array
+    drift: Array
+    #: for how many iterations the surface has been level
+    level_for: Array
+    step: Array
+    #: twice the rise that the step should bring
+    gain: Array
+    #: whether the step is Newton's own
+    regular: Mask
+
+
+_Columns = TypeVar("_Columns", _Local, _Climbers)
+
+
+def _only(columns: _Columns, keep: Indices) -> _Columns:
+    return type(columns)(*(values.take(keep, axis=-1) for values in vars(columns).values()))
 
 
 def _bounded_step(gradient: Array, curvature: Array, radius: Array) -> Array:
     """Newton's step along each principal axis, uphill whatever the sign of the curvature, and cut to `radius`."""
     values, axes = np.linalg.eigh(curvature.transpose(2, 0, 1))
-    floor = 1e-15 * np.abs(values).max(axis=1, keepdims=True) + 1e-300
-    moves = np.einsum("kij,ik->kj", axes, gradient) / np.maximum(np.abs(values), floor)
-    step: Array = np.einsum("kij,kj->ik", axes, np.minimum(np.maximum(moves, -radius[:, None]), radius[:, None]))
+    values = np.abs(values)
+    moves = (gradient.T[:, None] @ axes)[:, 0] / np.maximum(values, 1e-15 * values.max(axis=1, keepdims=True) + 1e-300)
+    step: Array = (axes @ np.minimum(np.maximum(moves, -radius[:, None]), radius[:, None])[..., None])[..., 0].T
     return step
+
+
+class _Climb:
+    def __init__(self, surface: Surface, starts: Array, sets: Indices, held: Indices | None) -> None:
+        self.surface, self.starts, self.sets = surface, starts, sets
+        self.free, self.units = surface.form.free, surface.units[:, None]
+        size, count = len(self.free), len(starts)
+        self.held = None if held is None else (np.arange(size)[:, None] == held).astype(float)
+        self.result = Ascent.unstarted(starts, size)
+        self.here = _Local.at(surface, starts, sets, self.held)
+        still, fresh = np.zeros((size, count)), np.full(count, np.inf)
+        self.active = _Climbers(
+            np.arange(count), starts.T.copy(), np.full(count, 1.5), still, np.zeros(count), still, fresh, fresh < 0
+        )
+        #: for each data set, the highest finish so far, and where it is if it is a maximum
+        self.leader = np.full(sets.max() + 1, -np.inf)
+        self.summit = np.full((size, len(self.leader)), np.inf)
+
+    def plan_steps(self, tolerance: float) -> tuple[Mask, Mask, Array]:
+        """Choose each step. Returns who has converged, who is at an edge, and the inverse of the curvature."""
+        here, active = self.here, self.active
+        inverse = linalg.invert(here.curvature)
+        step = (inverse.matrix * here.gradient).sum(axis=1)
+        length = np.abs(step).max(axis=0)
+        regular = inverse.sound & (length <= active.radius)
+        if len(hard := (~regular & (here.value > -np.inf)).nonzero()[0]):
+            step[:, hard] = _bounded_step(here.gradient[:, hard], here.curvature[..., hard], active.radius[hard])
+        gain = (step * here.gradient).sum(axis=0)
+        converged = regular & (gain < tolerance) & (length < 3e-3) & (inverse.matrix.trace() < _MOST_VARIANCE)
+        # On the way to a limit the gains die away while the steps do not.
+        level = (gain < 1e-8) & (gain <= active.gain * 1.05 + 1e-13) & ((length > 0.02) | ~inverse.sound)
+        active.step, active.gain, active.regular = step, gain, regular
+        active.level_for = (active.level_for + 1) * level
+        edge = (active.level_for >= 3) | (np.abs(active.theta[self.free] / self.units).max(axis=0) > FARTHEST)
+        return converged, edge, inverse.matrix
+
+    def beaten(self, iteration: int) -> Mask:
+        """Who is plainly heading for a maximum that is already found, or is too far behind to catch up."""
+        active, sets = self.active, self.sets[self.active.rows]
+        lead, offset = (
+            self.leader[sets] - self.here.value,
+            (self.summit[:, sets] - active.theta[self.free]) / self.units,
+        )
+        before, after = np.abs(offset).max(axis=0), np.abs(offset - active.step).max(axis=0)
+        near = after < (0.75 * before if self.surface.form.plain else np.minimum(0.5 * before, 0.1))
+        merging = active.regular & near & (lead > 0.25 * active.gain)
+        return np.asarray(merging | ((lead > 0.05 + 200 * active.gain) & (iteration > 5)))
+
+    def finish(self, finished: Mask, converged: Mask, edge: Mask, inverse: Array) -> None:
+        which, keep = finished.nonzero()[0], (~finished).nonzero()[0]
+        done, here, good, result = _only(self.active, which), _only(self.here, which), converged[which], self.result
+        travel = np.abs((done.theta - self.starts[done.rows].T)[self.free] / self.units).max(axis=0)
+        far = np.abs(done.theta[self.free][self.surface.form.free_shapes]).max(axis=0, initial=0) > 7
+        at_edge = (edge[which] | far | (travel > 6)) & (here.value > -np.inf)
+        done.theta[self.free] += np.where(good, done.step * self.units, 0.0)
+        value, sets = np.where(good, here.value + done.gain / 2, here.value), self.sets[done.rows]
+        outcome = np.where(good, Outcome.CONVERGED.value, np.where(at_edge, Outcome.EDGE.value, Outcome.STUCK.value))
+        covariance = inverse[..., which].transpose(2, 0, 1) * (self.units * self.units.T)
+        result.put(done.rows, Ascent(done.theta.T, value, outcome, covariance, done.drift.T, here.slope))
+        np.maximum.at(self.leader, sets, value)
+        leading = good & (value == self.leader[sets])
+        self.summit[:, sets[leading]] = done.theta[self.free][:, leading]
+        self.active, self.here = _only(self.active, keep), _only(self.here, keep)
+
+    def move(self) -> None:
+        """Take the steps that rise, and shorten the reach of those that do not."""
+        active, here = self.active, self.here
+        trial = active.theta.copy()
+        trial[self.free] += active.step * self.units
+        held = None if self.held is None else self.held[:, active.rows]
+        there = _Local.at(self.surface, trial.T, self.sets[active.rows], held)
+        # So near a maximum, the change in value is rounding, and the derivatives are the better guide.
+        better = there.value >= here.value - 1e-6 * (active.regular & (active.gain < 1e-7))
+        length = np.abs(active.step).max(axis=0)
+        wider, drift = np.minimum(np.maximum(active.radius, 2 * length), 30.0), 0.8 * active.drift + active.step
+        if better.all():
+            active.theta, active.radius, active.drift, self.here = trial, wider, drift, there
+            return
+        active.radius = np.where(better, wider, np.minimum(length, active.radius) / 4)
+        active.theta, active.drift = np.where(better, trial, active.theta), np.where(better, drift, active.drift)
+        pairs = zip(vars(there).values(), vars(here).values(), strict=True)
+        self.here = _Local(*(np.where(better, new, old) for new, old in pairs))
 
 
 def climb(
@@ -83,76 +198,25 @@ def climb(
     sets: Indices,
     *,
     held: Indices | None = None,
-    tolerance: float = 1e-13,
+    tolerance: float = 1e-10,
     iterations: int = 150,
     race: bool = False,
 ) -> Ascent:
     """Climb from each row of `starts` on data set sets[i], keeping free parameter held[i] fixed.
 
     `tolerance` bounds the squared distance to the maximum, in standard errors, before one last step.
-    In a `race`, a start gives up once it cannot catch another on its data set.
+    In a `race`, a start gives up once it cannot beat another on its data set.
     """
-    free, units, count = surface.form.free, surface.units, len(starts)
-    size = len(free)
-    result = Ascent.unstarted(starts, size)
-    mask = None if held is None else (np.arange(size)[:, None] == held).astype(float)
-    value, gradient, curvature, slope = _evaluate(surface, starts, sets, mask)
-    rows, theta, drift = np.arange(count), starts.copy(), np.zeros((size, count))
-    radius, last_gain, level_for = np.full(count, 1.5), np.full(count, np.inf), np.zeros(count)
-    leader = np.full(sets.max(initial=0) + 1, -np.inf)
-
+    run = _Climb(surface, starts, sets, held)
     for iteration in range(iterations + 1):
-        inverse = linalg.invert(curvature)
-        step = (inverse.matrix * gradient).sum(axis=1)
-        length = np.abs(step).max(axis=0)
-        regular = inverse.sound & (length <= radius)
-        if len(hard := np.flatnonzero(~regular & (value > -np.inf))):
-            step[:, hard] = _bounded_step(gradient[:, hard], curvature[..., hard], radius[hard])
-        gain = (step * gradient).sum(axis=0)
-        converged = regular & (gain < tolerance) & (length < 3e-3) & (inverse.matrix.trace() < _MOST_VARIANCE)
-        # On the way to a limit the gains die away while the steps do not.
-        level_for = (level_for + 1) * (
-            (gain < 1e-8) & (gain <= last_gain * 1.05 + 1e-13) & ((length > 0.02) | ~inverse.sound)
-        )
-        edge = (level_for >= 3) | (np.abs(theta[:, free] / units).max(axis=1) > FARTHEST)
-        finished = converged | edge | (radius < 1e-11) | (value == -np.inf) | (iteration == iterations)
-        if race and iteration > 5:
-            finished |= value + 0.05 + 200 * gain < leader[sets[rows]]
-
-        if finished.any():
-            done, good = rows[finished], converged[finished]
-            result.theta[done] = theta[finished]
-            result.theta[done[good, None], free] += step[:, converged].T * units
-            result.value[done] = np.where(good, (value + gain / 2)[finished], value[finished])
-            travelled = np.abs((theta - starts[rows])[finished][:, free] / units).max(axis=1) > 6
-            at_edge = (edge[finished] | travelled) & (value[finished] > -np.inf)
-            result.outcome[done] = np.where(good, Outcome.CONVERGED, np.where(at_edge, Outcome.EDGE, Outcome.STUCK))
-            result.covariance[done] = inverse.matrix[..., finished].transpose(2, 0, 1) * np.outer(units, units)
-            result.drift[done], result.slope[done] = drift[:, finished].T, slope[finished]
-            if finished.all():
-                break
-            np.maximum.at(leader, sets[done], result.value[done])
-            keep = np.flatnonzero(~finished)
-            theta, mask = theta[keep], None if mask is None else mask[:, keep]
-            state = (rows, value, gradient, curvature, slope, drift, radius, level_for, step, gain, regular)
-            rows, value, gradient, curvature, slope, drift, radius, level_for, step, gain, regular = (
-                values[..., keep] for values in state
-            )
-
-        trial = theta.copy()
-        trial[:, free] += step.T * units
-        tried = _evaluate(surface, trial, sets[rows], mask)
-        # So near a maximum, the change in value is rounding, and the derivatives are the better guide.
-        better = tried[0] >= value - np.where(regular & (gain < 1e-7), 1e-6, 0.0)
-        length = np.abs(step).max(axis=0)
-        radius = np.where(better, np.minimum(np.maximum(radius, 2 * length), 30.0), np.minimum(length, radius) / 4)
-        drift, last_gain = np.where(better, 0.8 * drift + step, drift), gain
-        if better.all():
-            theta, (value, gradient, curvature, slope) = trial, tried
-        else:
-            theta = np.where(better[:, None], trial, theta)
-            current = (value, gradient, curvature, slope)
-            value, gradient, curvature, slope = (
-                np.where(better, new, old) for new, old in zip(tried, current, strict=True)
-            )
-    return result
+        converged, edge, inverse = run.plan_steps(tolerance)
+        finished = converged | edge | (run.active.radius < 1e-11) | (run.here.value == -np.inf)
+        if (finished := finished | (iteration == iterations)).any():
+            run.finish(finished, converged, edge, inverse)
+            inverse = inverse[..., ~finished]
+        if race and 0 < len(run.active.rows) < len(starts) and (beaten := run.beaten(iteration)).any():
+            run.finish(beaten, beaten & False, beaten & False, inverse)
+        if not len(run.active.rows):
+            break
+        run.move()
+    return run.result

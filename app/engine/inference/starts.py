@@ -118,7 +118,7 @@ def candidates(form: Form, fixed: Array, sample: Sample) -> Array:
     scale = _columns(form, "scale")
     axis = np.append(_LOG_SHAPES, _FAR_LOG_SHAPES) if len(shapes) > 1 else _LOG_SHAPES
     parts = []
-    for mover in [scale] if scale.any() else shapes or [np.isin(np.arange(len(form.names)), form.free) * 1.0]:
+    for mover in [scale] if scale.any() else shapes or [np.isnan(fixed).astype(float)]:
         others = [column for column in shapes if column is not mover]
         grid = np.array(list(itertools.product(axis, repeat=len(others)))) @ np.reshape(others, (-1, len(fixed)))
         theta = np.nan_to_num(fixed) + grid[None, :, None] + effects[:, None]
@@ -146,9 +146,29 @@ def choose(surface: Surface, trials: Array, sets: Indices) -> tuple[Array, Indic
     chosen = np.zeros(values.shape, dtype=bool)
     np.put_along_axis(chosen, np.hstack(picks), True, axis=1)
     # A start that fits far worse than the best is on no ridge that matters, and is slow to climb.
-    chosen &= values >= values.max(axis=1, keepdims=True) - 10 - surface.sample.failures.sum(axis=1)[sets, None]
+    allowance = surface.sample.failures.sum(axis=1)[sets, None] * (0.25 if surface.form.plain else 1.0)
+    chosen &= values >= values.max(axis=1, keepdims=True) - 5 - allowance
     rows, columns = np.nonzero(chosen)
     return flat[rows, columns], rows
+
+
+def around(surface: Surface, peaks: Array, sets: Indices) -> tuple[Array, Indices]:
+    """Each peak, and starts far from it: one parameter moved a long way, or two shapes traded off."""
+    form, size = surface.form, peaks.shape[1]
+    axes = np.eye(size)[form.free] * surface.units[:, None]
+    groups = [np.zeros((1, size)), *(move * axis[None] for axis in axes for move in (-40, -5, 5, 40))]
+    shapes = [column for name in form.distribution.shapes if (column := _columns(form, name)).any()]
+    others = [0 * axes[0], *(move * axis for axis in axes[~form.free_shapes] for move in (-4, -2, -1, 1, 2, 4))]
+    for steep, slight in itertools.permutations(shapes, 2):
+        groups += [np.array([4 * steep - drop * slight + other for other in others]) for drop in (4, 5.5)]
+    chosen = []
+    for moves in groups:
+        trials = peaks[:, None] + moves
+        values = surface.value(trials.reshape(-1, size), np.repeat(sets, len(moves))).reshape(len(peaks), -1)
+        chosen.append((trials[np.arange(len(peaks)), values.argmax(axis=1)], values.max(axis=1)))
+    points, values = (np.array(part) for part in zip(*chosen, strict=True))
+    hopeful = values >= values[0] - 10 - 2 * surface.sample.failures.sum(axis=1)[sets]
+    return points[hopeful], np.nonzero(hopeful)[1]
 
 
 def spread(surface: Surface, trials: Array, count: int = 6) -> Array:

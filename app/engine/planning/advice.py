@@ -80,7 +80,7 @@ def about_steps(vanished: Sequence[bool]) -> list[Notice]:
         return []
     message = (
         f"The plan shrinks step{'s' * (len(numbers) > 1)} {listing(numbers)} to nothing: skip "
-        f"{'them' if len(numbers) > 1 else 'it'}. To keep every step, as a check on the model, set min_failures_per_step."
+        f"{'them' if len(numbers) > 1 else 'it'}. To keep every step, set min_failures_per_step."
     )
     return [Notice("step_vanishes", message)]
 

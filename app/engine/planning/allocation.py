@@ -91,7 +91,7 @@ def _whole_movable(space: _Space, merit: Merit, point: Array) -> Allocation:
         return merit(space.levels(points.reshape(1, -1, 2)), units, True).reshape(points.shape[:-1])
 
     radius = min(0.3, 0.01 + 2 / space.spare + 0.1 * space.problem.exact_counts)
-    points, values = search.descend(objective, space.allowed, np.tile(point[:2], (len(lows), 1)), radius, 3e-5, 24)
+    points, values = search.descend(objective, space.allowed, np.tile(point[:2], (len(lows), 1)), radius, 1e-4, 24)
     best = int(values.argmin())
     return Allocation(space.levels(points[None])[0, best], space.units(lows)[best], float(values[best]))
 
@@ -102,7 +102,7 @@ def _whole_fixed(space: _Space, merit: Merit, shares: Array) -> Allocation:
 
     def best_of(options: Array) -> Allocation:
         values = np.concatenate(
-            [merit(levels[None, None], options[None, i : i + 2000], True)[0] for i in range(0, len(options), 2000)]
+            [merit(levels[None, None], options[None, i : i + 500], True)[0] for i in range(0, len(options), 500)]
         )
         return Allocation(levels, options[values.argmin()], float(values.min()))
 
@@ -125,12 +125,13 @@ def allocate(problem: GroupProblem, merit: Merit) -> Allocation:
     space = _Space(problem)
     objective = _flat(lambda points: merit(*space.plans(points), False))
     sample = space.sample(fine=True)
-    starts = search.distinct_best(sample, objective(sample), 2, 0.3)
-    points, values = search.descend(objective, space.allowed, starts, 0.15, max(0.2 / problem.n, 1e-4), 40)
+    merits = objective(sample)
+    starts = search.distinct_best(sample, np.where(merits < merits.min() + 0.1, merits, np.inf), 2, 0.3)
+    points, values = search.descend(objective, space.allowed, starts, 0.15, max(0.5 / problem.n, 1e-4), 40)
     return (_whole_movable if problem.movable else _whole_fixed)(space, merit, points[values.argmin()])
 
 
-def best_merits(assessor: GroupAssessor) -> Array:
+def best_merits(assessor: GroupAssessor, tolerance: float = 0.01) -> Array:
     """The merit of the best plan in each scenario, to about three digits, in fractions of units."""
     space, floor = _Space(assessor.problem), assessor.problem.min_failures
 
@@ -139,9 +140,12 @@ def best_merits(assessor: GroupAssessor) -> Array:
         found = assessor(levels, units)
         if floor:
             # The floor is judged at the guesses, so every scenario chooses among the same plans.
-            guessed = assessor.problem.assess(*(part.reshape(1, -1, part.shape[2]) for part in (levels, units)))
+            flat = (1, -1, levels.shape[2])
+            guessed = assessor.problem.assess(levels.reshape(flat), units.reshape(flat))
             found = replace(found, failures=guessed.failures.reshape(-1, *levels.shape[:2]))
         return found.merit(floor)
 
     sample = space.sample(fine=False)
-    return search.descend(objective, space.allowed, sample[objective(sample[None]).argmin(axis=1)], 0.2, 0.012, 20)[1]
+    return search.descend(objective, space.allowed, sample[objective(sample[None]).argmin(axis=1)], 0.2, tolerance, 32)[
+        1
+    ]

@@ -167,7 +167,7 @@ def constant_plan(
         precision=reached,
         efficiency=None if optimum is None else 1.0 if plan is best else math.exp(best.merit - loss),
         duration=length,
-        sensitivity=sensitivities(problem.model, rows, sensitivity_factor, losses, allocation.best_merits(wrong)),
+        sensitivity=sensitivities(problem.model, rows, sensitivity_factor, losses, allocation.best_merits(wrong, 0.03)),
         robustness=robustness,
         warnings=[
             *advice.few_failures(expected, "Set min_failures_per_level, add units, or test longer."),

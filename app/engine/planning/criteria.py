@@ -37,7 +37,7 @@ class Criterion:
 def _factor_gradient(form: Form, theta: Array, top_level: float) -> Array:
     """Of the acceleration factor. A model without one has the ratio of median lives, use over highest stress."""
     if form.stress_model is ACCELERATION_FACTOR:
-        return form.jacobian(theta) * (np.array(form.free_names) == form.stress_model.parameter)
+        return np.asarray(form.jacobian(theta) * (np.array(form.free_names) == form.stress_model.parameter))
     use, use_slope = form.log_life(theta, math.log(2))
     top, top_slope = form.log_life(theta, math.log(2), top_level)
     return np.exp(use - top)[..., None] * (use_slope - top_slope)

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.engine import clock
 from app.engine.at_risk import AtRisk, exposures, uncensored
-from app.engine.base import Array, InputError
+from app.engine.base import Array, InputError, Value
 from app.engine.censoring import Censoring, failures_at
 from app.engine.exposure import step_at
 from app.engine.information import loadings, project
@@ -91,7 +91,7 @@ class GroupAssessor:
         """The information (matrix axes last) and the failures at `levels`, whose axes are (scenarios or 1, levels)."""
         form, end_time = self._form, self.problem.end_time
         theta, shape = list(self.theta.T[:, :, None]), (len(self.theta), levels.shape[1])
-        level = levels[0, 0] if form.stress_model is PER_STEP else levels
+        level: Value = levels[0, 0] if form.stress_model is PER_STEP else levels
         step = step_at(form, theta, level)
         end = np.broadcast_to(step.exposure(step.log_x(np.log(end_time))) if end_time else np.inf, shape)
         if form.stress_parameter == "scale":
@@ -104,13 +104,20 @@ class GroupAssessor:
             moments = moments.reshape(*shape, *moments.shape[2:])
         if form.stress_model is PER_STEP:
             return project(moments, loadings(form, level))
-        at_use = loadings(form, 0.0)
-        return project(moments, at_use + levels[..., None, None] * (loadings(form, 1.0) - at_use))
+        at_use, per_level = self._loadings
+        return project(moments, at_use + levels[..., None, None] * per_level)
+
+    @cached_property
+    def _loadings(self) -> tuple[Array, Array]:
+        at_use = loadings(self._form, 0.0)
+        return at_use, loadings(self._form, 1.0) - at_use
 
     def _groups(self, levels: Array, units: int | None) -> tuple[Array, Array]:
         """The same, computing a level that repeats only once, and in blocks that bound the memory."""
-        distinct, places = np.unique(levels[0], return_inverse=True) if len(levels) == 1 else (levels, slice(None))
-        distinct = np.atleast_2d(distinct)
+        distinct, places = levels, np.arange(levels.shape[1])
+        if len(levels) == 1 and (levels.size > 500 or self._form.stress_parameter != "scale"):
+            distinct, places = np.unique(levels[0], return_inverse=True)
+            distinct = distinct[None]
         size = max(_BLOCK // len(self.theta) // (1 if self._form.stress_parameter == "scale" else 16), 1)
         parts = []
         for start in range(0, distinct.shape[1], size):
@@ -119,21 +126,30 @@ class GroupAssessor:
         information, failures = (np.concatenate(part, axis=1)[:, places] for part in zip(*parts, strict=True))
         return information, failures
 
-    def __call__(self, levels: Array, units: Array, exact: bool = False) -> GroupAssessment:
-        """Both have axes (scenarios or 1, plans, groups). With `exact`, units are whole and the same in each scenario."""
-        levels, units = np.broadcast_arrays(levels, units)
+    def _in_proportion(self, levels: Array, units: Array) -> tuple[Array, Array]:
+        """Where each group's information is its size times that of one unit."""
+        shape = (len(self.theta), *levels.shape[1:])
+        if self._form.stress_model is PER_STEP:
+            each = [self._groups(levels[:1, :1, group], None) for group in range(shape[2])]
+            information, chance = (np.stack(part, axis=2) for part in zip(*each, strict=True))
+        else:
+            information, chance = self._groups(levels.reshape(len(levels), -1), None)
+            information, chance = information.reshape(*shape, *information.shape[2:]), chance.reshape(shape)
+        return (units[..., None, None] * information).sum(axis=2), (units * chance).transpose(2, 0, 1)
+
+    def _exactly(self, levels: Array, units: Array) -> tuple[Array, Array]:
         size, shape = len(self._form.free), (len(self.theta), levels.shape[1])
         total, failures = np.zeros((*shape, size, size)), np.zeros((levels.shape[2], *shape))
-        for group in range(levels.shape[2]):
-            counts = units[..., group]
-            if exact and self.problem.exact_counts:
-                for count in np.unique(counts[counts > 0]):
-                    plans = counts[0] == count
-                    information, failures[group][:, plans] = self._groups(levels[:, plans, group], int(count))
-                    total[:, plans] += information
-            else:
-                information, chance = self._groups(levels[..., group], None)
-                total += counts[..., None, None] * information
-                failures[group] = counts * chance
+        for group, counts in enumerate(units[0].T):
+            for count in np.unique(counts[counts > 0]):
+                plans = counts == count
+                information, failures[group][:, plans] = self._groups(levels[:, plans, group], int(count))
+                total[:, plans] += information
+        return total, failures
+
+    def __call__(self, levels: Array, units: Array, exact: bool = False) -> GroupAssessment:
+        """Axes are (scenarios or 1, plans, groups). With `exact`, units are whole and the same in each scenario."""
+        method = self._exactly if exact and self.problem.exact_counts else self._in_proportion
+        total, failures = method(*np.broadcast_arrays(levels, units))
         information = np.ascontiguousarray(total.transpose(2, 3, 0, 1))
         return GroupAssessment(information, failures, self._loss(information))

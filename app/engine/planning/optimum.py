@@ -70,7 +70,7 @@ def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: floa
     return Optimum(plan, merit, line, [Minimum(float(plan[0]), merit), *others])
 
 
-def best_merits(assessor: Assessor) -> Array:
+def best_merits(assessor: Assessor, tolerance: float = 1e-4) -> Array:
     """The merit of the best plan for each of the assessor's scenarios."""
     problem = assessor.problem
     if len(problem.levels) > 2:
@@ -85,7 +85,7 @@ def best_merits(assessor: Assessor) -> Array:
         ends = np.append(candidates.lows, candidates.highs[:-1])
         grid = np.hstack([grid, np.tile(ends, (len(grid), 1))])
     grid = np.maximum(grid, SHORTEST)
-    return search.zoom(merits, candidates.nearest, *search.bracket(grid, merits(grid)), tolerance=1e-4)[1]
+    return search.zoom(merits, candidates.nearest, *search.bracket(grid, merits(grid)), tolerance)[1]
 
 
 def why_unidentified(problem: StepProblem, plan: Array, field: str) -> InputError:
@@ -93,7 +93,7 @@ def why_unidentified(problem: StepProblem, plan: Array, field: str) -> InputErro
     failures = np.nan_to_num(expected.failures[:, 0, 0])
     if failures.sum() < 1e-9 and problem.censoring.end_time is not None:
         return InputError(
-            "No failure is expected by end_time. Lengthen the test, raise the stress, or check the units of the guesses.",
+            "No failure is expected by end_time. Test longer, raise the stress, or check the units of the guesses.",
             "end_time",
         )
     if failures.min() < 1e-9:

@@ -40,7 +40,7 @@ class Scheme:
 
 
 def seen(n: int, schemes: Indices) -> tuple[Array, Array]:
-    """For each scheme (row) and each k: the chance that the k-th of n failures is seen, and that it is the last seen."""
+    """For each scheme (row): the chance that the k-th of n failures is seen, and that it is the last seen."""
     r = schemes.shape[1]
     at_risk = n - np.arange(r) - np.cumsum(schemes, axis=1) + schemes
     state = np.zeros(schemes.shape)
@@ -62,7 +62,7 @@ def _each_failure(n: int) -> AtRisk:
     edges = np.union1d(uncensored(n).edges, np.log(marks))
 
     def density(v: Array, z: Array) -> Array:
-        return np.exp((k - 1) * np.log(-np.expm1(-z)) - (n - k + 1) * z + v - special.betaln(k, n - k + 1))
+        return np.asarray(np.exp((k - 1) * np.log(-np.expm1(-z)) - (n - k + 1) * z + v - special.betaln(k, n - k + 1)))
 
     return AtRisk(edges, density)
 

@@ -61,7 +61,7 @@ class Hedge:
             worst: Array = regrets[self._scenarios.plausible].max(axis=0)
             return worst
         weights = self._scenarios.weights[self._weighted]
-        return weights @ regrets[self._weighted] / weights.sum()
+        return np.asarray(weights @ regrets[self._weighted] / weights.sum())
 
     def efficiencies(self, losses: Array) -> Efficiencies:
         """From one plan's loss in each scenario."""

@@ -77,7 +77,7 @@ class Shares:
             log_age = step.distribution.inverse(ends[..., j - 1], *step.shapes) if j else None
             entered = Step(step.distribution, step.shapes, step.log_scale, log_age)
             lengths.append(np.where(shares[..., j] > 0, np.exp(entered.log_elapsed(ends[..., j])), 0.0))
-        return np.minimum(np.nan_to_num(np.stack(lengths, axis=-1)), LONGEST)
+        return np.asarray(np.minimum(np.nan_to_num(np.stack(lengths, axis=-1)), LONGEST))
 
     def __call__(self, shares: Array) -> Array:
         """Shares have axes (scenarios or 1, plans, steps)."""

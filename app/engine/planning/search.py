@@ -79,16 +79,18 @@ def descend(
     rows, size = np.arange(len(points)), points.shape[1]
     radii, momentum = np.full(len(points), radius), np.zeros_like(points)
     values = np.full(len(points), np.inf)
+    lengths = 1.5 * 0.1 ** np.linspace(0, 1, trials)[:, None] / np.sqrt(size)
+    # The more trials there are for each coordinate, the surer it is that a round without progress is near the minimum.
+    shrink = 0.2 if trials > 10 * size else 0.35
     for _ in range(60):
-        directions = rng.normal(size=(trials, size)) * (rng.random((trials, size)) < 0.7)
-        directions *= np.geomspace(0.15, 1.5, trials)[:, None] / np.sqrt(size)
+        directions = rng.normal(size=(trials, size)) * (rng.random((trials, size)) < 0.7) * lengths
         moves = np.concatenate([momentum[:, None] * [[0.0], [1.0], [2.5]], radii[:, None, None] * directions], axis=1)
         tried = allowed(points[:, None] + moves)
         results = objective(tried)
         best = results.argmin(axis=1)
         step = tried[rows, best] - points
         points, values, momentum = tried[rows, best], results[rows, best], step + momentum / 2
-        radii = np.clip(1.5 * np.linalg.norm(step, axis=1), radii * 0.35, np.minimum(radii * 1.5, radius))
+        radii = np.clip(1.5 * np.linalg.norm(step, axis=1), radii * shrink, np.minimum(radii * 1.5, radius))
         if radii.max() < tolerance:
             break
     return points, values
@@ -119,7 +121,8 @@ def compositions(total: int, parts: int) -> Iterator[tuple[int, ...]]:
 
 def distinct_best(points: Array, values: Array, count: int, distance: float) -> Array:
     """The best rows of `points` that are at least `distance` from each other."""
-    chosen, remaining = [], np.minimum(values, 1e300)
+    chosen: list[Array] = []
+    remaining = np.minimum(values, 1e300)
     while len(chosen) < count and (remaining.min() < 1e300 or not chosen):
         chosen.append(points[remaining.argmin()])
         remaining = np.where(np.abs(points - chosen[-1]).max(axis=1) < distance, np.inf, remaining)

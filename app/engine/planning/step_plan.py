@@ -232,7 +232,8 @@ def _sensitivity(problem: StepProblem, times: Array, factor: float) -> list[Sens
         return []
     rows = scenarios.one_at_a_time(problem.model, problem.theta, factor)
     assessor = Assessor(problem, rows)
-    return sensitivities(problem.model, rows, factor, assessor(times[None, None]).loss[:, 0], best_merits(assessor))
+    losses = assessor(times[None, None]).loss[:, 0]
+    return sensitivities(problem.model, rows, factor, losses, best_merits(assessor, tolerance=1e-3))
 
 
 def step_plan(problem: StepProblem, wishes: Wishes) -> StepPlan:

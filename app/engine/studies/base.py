@@ -62,7 +62,7 @@ class Repetition(Study):
     def chunk_size(self) -> int:
         form, n = self.model.form, self.procedure.n
         # Loosely held shapes send most fits to the full search, and a chunk must stay quick enough to cancel.
-        slow = len(form.free) > 3 or form.stress_parameter != "scale" or (len(form.distribution.shapes) > 1 and n < 60)
+        slow = not form.plain and (len(form.free) > 3 or form.stress_parameter != "scale" or n < 60)
         most = min(
             _CHUNK_ROWS // n, _MOST_FITS // (10 if slow else 1), max(self.replicates * self.fits_each // 16, 100)
         )

@@ -23,11 +23,11 @@ _WARM_UP = 240
 
 def surveyed(model: Model, sample: Sample, priors: Mapping[str, Prior]) -> Survey:
     """The mode and reach of a proper posterior. An improper one is refused, with the parameters that need a prior."""
-    form = model.form
-    found = survey(Posterior(Likelihood(form, sample), priors), model.working(model.known))
+    form, posterior = model.form, Posterior(Likelihood(model.form, sample), priors)
+    found = survey(posterior, model.working(model.known))
     if len(found.proper):
         return found
-    moves = diagnosis.running_off(form, found.mode.drift[0])
+    moves = diagnosis.running_off(posterior, found.mode)
     if found.mode.outcome[0] == Outcome.CONVERGED:
         ends = zip(form.free_names, np.isinf(found.reach.theta[0]).tolist(), strict=True)
         moves = {name: upper for name, (lower, upper) in ends if lower or upper}
@@ -37,7 +37,8 @@ def surveyed(model: Model, sample: Sample, priors: Mapping[str, Prior]) -> Surve
     edge = f"as {diagnosis.toward(form, moves)}" if moves else "along a ridge"
     raise InputError(
         f"The posterior is improper: the likelihood does not die away {edge}, and neither does the default prior, so "
-        f"there is no mean or interval to report. Give a proper prior (gamma, lognormal or normal) for {listing(loose)}.",
+        f"there is no mean or interval to report. Give a proper prior for {listing(loose)}: "
+        "gamma, lognormal or normal.",
         "priors",
     )
 
@@ -64,7 +65,7 @@ class Bayes(Study):
         return {"draws": self.targets.natural(self.targets.values(theta[0])), "accepted": accepted}
 
     def _target(self, draws: Array, moments: float) -> dict[str, Any]:
-        """`moments` is the order up to which they can be estimated: a density that falls as x^−(a+1) has them below a."""
+        """`moments` is a, where the density falls as x^−(a+1): only moments of lower order exist."""
         lower, median, upper = np.quantile(draws, [(1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2])
         return {
             "mean": draws.mean() if moments > 1.2 else None,

@@ -71,7 +71,7 @@ def describe(values: Array, true: float, positive: bool) -> dict[str, Any]:
 
 
 def interval_sums(ends: Array, true: Array) -> Array:
-    """From (lower and upper, replicates, targets): how many intervals, how many cover, and their lengths and squares."""
+    """From (lower and upper, replicates, targets): the intervals, those that cover, their lengths and squares."""
     exists = ~np.isnan(ends).any(axis=0)
     lengths = np.where(exists, ends[1] - ends[0], 0.0)
     return np.array([part.sum(axis=0) for part in (exists, (ends[0] <= true) & (true <= ends[1]), lengths, lengths**2)])

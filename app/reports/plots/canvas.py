@@ -91,7 +91,9 @@ def inline_svg(plot: Plot) -> str:
 
     def own(tag: re.Match[str]) -> str:
         return re.sub(
-            r'( id="|href="#|clip-path="url\(#|fill: url\(#)', rf"\g<1>{plot.name}-", re.sub(r' xmlns\S*="[^"]*"', "", tag[0])
+            r'( id="|href="#|clip-path="url\(#|fill: url\(#)',
+            rf"\g<1>{plot.name}-",
+            re.sub(r' xmlns\S*="[^"]*"', "", tag[0]),
         )
 
     return re.sub(r"<[^>]*>", own, render(plot, "svg").decode())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from app.engine.base import Array
+from app.engine.base import Array, Indices
 from app.engine.exposure import Timeline, step_at
 from app.engine.sample import kaplan_meier
 from app.engine.studies.goodness import fraction_failed
@@ -85,7 +85,7 @@ def _series(fit: StoredFit, units: Units) -> tuple[list[_Series], str]:
     return [make("All stresses", Timeline(form, theta, [0.0]).time(z), everything, (0.0,))], "Equivalent time at use"
 
 
-def _thinned(count: int) -> Array:
+def _thinned(count: int) -> Indices:
     """Indices that keep both tails whole and thin the middle."""
     if count <= _MOST_POINTS:
         return np.arange(count)

@@ -27,7 +27,10 @@ def efficiency(figure: Figure, request: PlanRequest, result: PlanResult, units: 
     marked = [result.tau, *(point.tau for point in result.local_optima)]
     # The scan runs far into both tails; show the stretch over which there is something to see.
     seen = times[values > 0.12 * values.max()]
-    seen = np.append(seen[(seen > max(min(*marked, window.low) / 30, min(marked) * 1e-9)) & (seen < max(*marked, window.high) * 30)], marked)
+    seen = np.append(
+        seen[(seen > max(min(*marked, window.low) / 30, min(marked) * 1e-9)) & (seen < max(*marked, window.high) * 30)],
+        marked,
+    )
     x = Scale.around(seen, log=seen.max() > 12 * min(marked), margin=0.02, zero=True)
     y = Scale(0, 106 * max(values[(times >= x.low) & (times <= x.high)].max(initial=1), result.efficiency or 1), False)
 
@@ -125,20 +128,9 @@ def profile(
 
 def sensitivity(figure: Figure, rows: Sequence[Sensitivity]) -> None:
     axes, places = figure.add_subplot(), np.arange(len(rows) // 2)
-    for side, offset, style in (
-        (rows[::2], -0.19, {"color": BLUE}),
-        (rows[1::2], 0.19, {"color": "#F6D5BC", "hatch": "////"}),
-    ):
-        label = f"True value is {number(side[0].factor)} × the guess"
-        bars = axes.barh(
-            places + offset,
-            [100 * row.efficiency for row in side],
-            0.36,
-            label=label,
-            edgecolor="black",
-            linewidth=0.4,
-            **style,
-        )  # type: ignore[arg-type]
+    for side, offset, colour, hatch in ((rows[::2], -0.19, BLUE, None), (rows[1::2], 0.19, "#F6D5BC", "////")):
+        widths, label = [100 * row.efficiency for row in side], f"True value is {number(side[0].factor)} × the guess"
+        bars = axes.barh(places + offset, widths, 0.36, label=label, color=colour, hatch=hatch, ec="black", lw=0.4)
         axes.bar_label(bars, [percent(round(row.efficiency, 3)) for row in side], padding=3)
     axes.set_yticks(places, [row.parameter for row in rows[::2]])
     axes.set(xlim=(0, 110), xticks=range(0, 101, 20), xlabel="Efficiency of this plan (%)")
