@@ -98,7 +98,7 @@ def explain(errors: Sequence[Mapping[str, Any]], model: object) -> list[tuple[st
         elif kind == "literal_error":
             names = re.findall(r"'([^']*)'", context["expected"]) or re.findall(r"\d+", context["expected"])
             message = f"This is not one of the choices. {suggest(str(error['input']), names)}"
-        elif not path:
+        elif not path and kind != "string_unicode":
             message = "The body must be a JSON object, sent with Content-Type: application/json."
         else:
             message = _MESSAGES[kind].format(**context) if kind in _MESSAGES else f"{error['msg']}."

@@ -10,14 +10,18 @@ from app.engine.base import InputError
 from app.errors import ComputeError, SetupError
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="tauplan", description="Design, rehearse and analyse accelerated life tests.")
     parser.add_argument("--version", action="version", version=f"tauplan {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
     serve.add_commands(commands)
     compute.add_commands(commands)
     fit.add_commands(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
     try:
         options.run(options)
     except InputError as error:

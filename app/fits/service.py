@@ -62,7 +62,8 @@ def make_fit(request: FitRequest, store: Store | None = None) -> Draft:
     found = fit(arranged.model, arranged.sample, request.confidence, np.array(request.quantiles), request.profile)
     faults = plan_check.procedure_faults(plan, request, data) if plan else []
     if plan and request.time_unit and (planned := plan.request["time_unit"]):
-        units = {words.unit_of(unit) or unit for unit in (planned, request.time_unit)}
+        # Only units that we know can be said to differ.
+        units = {words.unit_of(unit) for unit in (planned, request.time_unit)} - {None}
         faults += [f"its times are in {planned} and the data's in {request.time_unit}"] * (len(units) - 1)
     warnings = [*found.warnings, *arranged.notices, *plan_check.about_procedure(faults)]
     warnings += plan_check.about_guesses(plan, request, arranged, found) if plan else []

@@ -3,6 +3,7 @@
 import math
 from itertools import zip_longest
 
+from app import limits
 from app.db.store import Draft, Store
 from app.engine.base import InputError
 from app.engine.censoring import Censoring, failures_at
@@ -62,6 +63,13 @@ def build_problem(request: StepFields, pilot: design.Pilot, censoring: Censoring
 
 def _result(request: StepFields, problem: StepProblem, wishes: Wishes) -> PlanResult:
     plan, censoring = step_plan(problem, wishes), problem.censoring
+    for time in plan.change_times:
+        if time and not 1 / limits.MAGNITUDE <= time <= limits.MAGNITUDE:
+            raise InputError(
+                f"The best change time, {time:.3g}, is beyond the limit of any request. Check the guesses and their "
+                "units, or give tau_ranges.",
+                "parameters",
+            )
     return PlanResult.model_validate(
         {
             **vars(plan),

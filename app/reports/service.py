@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+from pydantic import BaseModel
 from sqlalchemy import Table
 
 from app import __version__
@@ -61,11 +62,16 @@ def _job_sections(store: Store, subject_id: str, units: Units) -> list[Section]:
     return sections
 
 
-def report_of(draft: Draft, store: Store | None = None, record: Record | None = None) -> Report:
-    """For a stored resource, with its `store` and `record`, this includes the latest jobs on it."""
+def report_of(draft: Draft) -> Report:
+    """For a resource that is not stored. It goes through JSON as a stored one has, where an infinity becomes null."""
+    assert draft.result is not None
+    return _report(draft.request, draft.result.model_validate_json(draft.result.model_dump_json()))
+
+
+def _report(request: BaseModel, result: BaseModel, store: Store | None = None, record: Record | None = None) -> Report:
+    """With a `store` and a `record`, this includes the latest jobs on the resource."""
     from app.reports import fit, plan, simulation
 
-    request, result = draft.request, draft.result
     assert isinstance(request, StressFields)
     extras = _job_sections(store, record["id"], Units.of(request)) if store and record else []
     match request, result:
@@ -89,12 +95,8 @@ def stored_report(store: Store, table: Table, record: Record) -> Report:
             f"A {record['kind']} job is reported with its fit: /v1/fits/{record['subject_id']}/report.", "id"
         )
     request, result = _TYPES[table.name]
-    draft = Draft(
-        record["name"],
-        request.model_validate_json(record["request"]),
-        result.model_validate_json(finished(record)["result"]),
-    )
-    return report_of(draft, store, record)
+    parts = request.model_validate_json(record["request"]), result.model_validate_json(finished(record)["result"])
+    return _report(*parts, store, record)
 
 
 def export(record: Record) -> bytes:

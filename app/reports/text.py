@@ -33,7 +33,7 @@ def number(value: float | None, digits: int = 3) -> str:
 def digits_to_separate(value: float, *others: float | None) -> int:
     """Enough digits, from 4, that rounding is small beside the distance to the nearest of `others`."""
     gap = min((abs(value - other) for other in others if other is not None and other != value), default=math.inf)
-    return min(max(4, math.ceil(math.log10(abs(value) / gap + 1)) + 2), 12)
+    return max(4, math.ceil(math.log10(min(abs(value) / gap + 1, 1e10))) + 2)
 
 
 def percent(share: float | None) -> str:

@@ -6,6 +6,11 @@ import numpy as np
 
 from app.engine.clock import computing
 from app.engine.distributions import DISTRIBUTIONS
+from app.fits.schemas import FitRequest
+from app.fits.service import make_fit
+from app.jobs import simulations
+from app.jobs.schemas.requests import SimulationRequest
+from app.light_bulbs import LIGHT_BULBS
 from app.models.service import build_censoring
 from app.plans import design, service
 from app.plans.schemas.step import PlanRequest
@@ -74,3 +79,38 @@ def random_request(rng, distribution, rule, spread=10.0, most_units=1_000_000):
     if rule in ("type_i", "first", "last"):
         request["end_time"] = life_at(request, rng.uniform(0.05, 0.95) * request.get("r", n) / n)
     return request | ({"stop_rule": rule} if rule in ("first", "last") else {})
+
+
+BULBS = {"distribution": "weibull", "change_times": [96], "observations": LIGHT_BULBS, "time_unit": "h"}
+
+
+def fit(request):
+    """The result of POST /v1/fits, without the server."""
+    with computing():
+        return make_fit(FitRequest(**request)).result
+
+
+def study_of(request):
+    return simulations.simulation(simulations.resolve(SimulationRequest(**request), None)).study
+
+
+def finish(task):
+    """The result of a job, computed here."""
+    with computing():
+        return task.result([task.study.run(index) for index in range(task.study.chunks)])
+
+
+def simulate(request):
+    with computing():
+        return finish(simulations.simulation(simulations.resolve(SimulationRequest(**{"seed": 1, **request}), None)))
+
+
+def observations_of(sample, index=0, stresses=None):
+    """One simulated test as the rows of a request. `stresses` maps a level to its stress."""
+    points, rows = sample.points, []
+    columns = (points.time[index], points.failed[index], points.count[index], points.level[index])
+    for time, failed, count, level in zip(*(column.tolist() for column in columns), strict=True):
+        for status, units in (("failed", failed), ("censored", count - failed)):
+            stress = {"stress": stresses[level]} if stresses else {}
+            rows += [{"time": time, "status": status, "count": int(units), **stress}] * bool(units)
+    return rows

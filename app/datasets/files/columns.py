@@ -103,11 +103,11 @@ class Assignment:
         names = [column.title if column.heading.text else str(column.index + 1) for column in self.spare]
         raise InputError(f"There is no such column, or another option took it. {suggest(wanted, names)}", option)
 
-    def _take(self, role: str, candidates: list[Column]) -> None:
+    def _take(self, role: str, candidates: list[Column], by_strength: bool = True) -> None:
         if not self._open(role) or not candidates:
             return
         strongest = max(column.heading.strength for column in candidates)
-        best = [column for column in candidates if column.heading.strength == strongest]
+        best = [column for column in candidates if column.heading.strength == strongest or not by_strength]
         if len(best) > 1:
             raise InputError(
                 f"Each of {listing(column.label for column in best)} could be the {role.replace('_', ' ')}. "
@@ -144,7 +144,7 @@ class Assignment:
         )
         stresses = [column for column in self._of_kind("stress") if column.numeric]
         varying = [column for column in stresses if len(set(column.numbers)) > 1]
-        self._take("stress", varying or stresses[:1])
+        self._take("stress", varying or stresses[:1], by_strength=False)
 
     def _by_content(self) -> None:
         if "failures" not in self.roles:

@@ -104,20 +104,27 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[Cel
     raise InputError(f"Row {number} opens a quotation mark that is never closed. Remove it, or close it.", "file")
 
 
-def _fitness(lines: list[str], delimiter: str, options: ImportOptions) -> tuple[int, int]:
-    """How many rows this delimiter makes into data that fit under the headings, and how many headings are known."""
-    rows = []
+def _fitness(lines: list[str], delimiter: str, options: ImportOptions) -> tuple[bool, int, bool, int]:
+    """Whether this delimiter gives several known headings, the rows of data that fit under them, and tie-breaks."""
     try:
-        for number, cells in _split(iter(lines), delimiter):
-            rows += [Row(number, tuple(cells))] if any(cells) else []
+        split_lines = list(_split(iter(lines), delimiter))
     except InputError:
-        pass
+        # An open quotation mark is reported once the delimiter is known.
+        split_lines = list(_split((line.replace('"', "") for line in lines), delimiter))
+    rows = [Row(number, tuple(cells)) for number, cells in split_lines if any(cells)]
     header = headings.known_header(rows, options)
-    widest = len(header.cells) if header else limits.COLUMNS
+    widest = len(header.cells) if header else _LONGEST_LINE
     data = [row.cells for row in rows if not header or row.number > header.number]
     fitting = [cells for cells in data if not any(cells[widest:]) and any(map(looks_numeric, cells))]
     split = sum(len(cells) > 1 or delimiter == "none" for cells in fitting)
-    return split, headings.count_roles(header, options) if header else 0
+    roles = headings.count_roles(header, options) if header else 0
+    # Known headings outweigh a few rows that do not fit: those rows are then reported.
+    return (
+        split > 0 and roles > 1 and delimiter != "space",
+        split,
+        any(len(cells) == widest for cells in fitting),
+        roles,
+    )
 
 
 def _delimiter(text: str, options: ImportOptions) -> str:
@@ -129,9 +136,7 @@ def _delimiter(text: str, options: ImportOptions) -> str:
     if options.decimal == "comma" and not options.delimiter:
         choices = (*(name for name in choices if name != "comma"), "comma")
     lines = list(islice((line for line in _lines(text) if line.strip()), _SAMPLE_LINES))
-    scores = {name: _fitness(lines, name, options) for name in choices}
-    # Headings that split into known names outweigh a few rows that do not fit: those rows are then reported.
-    return max(scores, key=lambda name: (scores[name][0] > 0 and scores[name][1] > 1, *scores[name]))
+    return max(choices, key=lambda name: _fitness(lines, name, options))
 
 
 def read_text(content: bytes, options: ImportOptions) -> Grid:

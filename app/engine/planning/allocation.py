@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ Merit = Callable[[Array, Array, bool], Array]
 _EXHAUSTIVE = 20_000
 # Each distinct group size under Type-II needs a table of its own.
 _EXHAUSTIVE_TYPE_II_UNITS = 150
+_AROUND = np.array([-1, -0.5, -0.3, -0.15, -0.06, -0.02, -0.005, 0, 0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 1])
 
 
 @dataclass(frozen=True)
@@ -77,22 +79,41 @@ def _reach(problem: GroupProblem) -> int:
     return min(math.ceil(1 / (problem.failure_fraction or 1)) + 2, 20) if problem.exact_counts else 1
 
 
+def _best_stresses(space: _Space, merit: Merit, lows: Array, start: Array) -> tuple[Array, Array]:
+    """For each number of units at the low level: the best two stresses near `start`, one at a time, and the merit."""
+    points = np.tile(start, (len(lows), 1))
+
+    def along(axis: int, values: Array) -> Array:
+        trials = np.repeat(points[:, None], values.shape[1], axis=1)
+        # A bracket is of positive numbers.
+        trials[..., axis] = values - 1
+        units = space.units(np.repeat(lows, values.shape[1])[None])
+        return merit(space.levels(trials.reshape(1, -1, 2)), units, True).reshape(values.shape)
+
+    # The high stress is nearly always the highest allowed.
+    for axis in (0,) if start[1] == 1 else (0, 1, 0, 1, 0):
+        grid = 1 + (points[:, axis, None] + _AROUND).clip(0, 1)
+        found, values = search.zoom(partial(along, axis), np.asarray, *search.bracket(grid, along(axis, grid)), 1e-8)
+        points[:, axis] = found - 1
+    return points, values
+
+
 def _whole_movable(space: _Space, merit: Merit, point: Array) -> Allocation:
-    centre, reach = point[2] * space.spare, _reach(space.problem)
+    spare, reach = space.spare, _reach(space.problem)
     # In a small test, rounding outweighs what the fractional optimum says.
-    reach = space.spare if space.spare <= 12 or (space.problem.exact_counts and space.spare <= 40) else reach
-    lows = np.arange(max(math.floor(centre) - reach, 1), min(math.ceil(centre) + reach, space.spare - 1) + 1.0)
-    start = space.levels(point[None, None])
-    if len(lows) > 6:
-        lows = lows[np.argsort(merit(start, space.units(lows[None]), True)[0], kind="stable")[:12]]
-
-    def objective(points: Array) -> Array:
-        units = space.units(np.repeat(lows, points.shape[1])[None])
-        return merit(space.levels(points.reshape(1, -1, 2)), units, True).reshape(points.shape[:-1])
-
-    radius = min(0.3, 0.01 + 2 / space.spare + 0.1 * space.problem.exact_counts)
-    points, values = search.descend(objective, space.allowed, np.tile(point[:2], (len(lows), 1)), radius, 1e-4, 24)
-    best = int(values.argmin())
+    reach = spare if spare <= (40 if space.problem.exact_counts else 12) else max(reach, 3)
+    centre, stride, stresses = round(point[2] * spare), max(spare // 400, 1), point[:2]
+    for _ in range(40):
+        width = reach if stride == 1 else 4
+        lows = np.unique((centre + stride * np.arange(-width, width + 1.0)).clip(1, spare - 1))
+        points, values = _best_stresses(space, merit, lows, stresses)
+        best = int(values.argmin())
+        at_edge = abs(lows[best] - centre) == stride * width
+        centre, stresses = int(lows[best]), points[best]
+        if not at_edge:
+            if stride == 1:
+                break
+            stride = max(stride // 4, 1)
     return Allocation(space.levels(points[None])[0, best], space.units(lows)[best], float(values[best]))
 
 
@@ -127,7 +148,7 @@ def allocate(problem: GroupProblem, merit: Merit) -> Allocation:
     sample = space.sample(fine=True)
     merits = objective(sample)
     starts = search.distinct_best(sample, np.where(merits < merits.min() + 0.1, merits, np.inf), 2, 0.3)
-    points, values = search.descend(objective, space.allowed, starts, 0.15, max(0.5 / problem.n, 1e-4), 40)
+    points, values = search.descend(objective, space.allowed, starts, 0.15, 4e-3, 40)
     return (_whole_movable if problem.movable else _whole_fixed)(space, merit, points[values.argmin()])
 
 

@@ -52,10 +52,6 @@ class Candidates:
         lows, highs = np.array(merged).T
         return cls(lows, highs, step)
 
-    @property
-    def free(self) -> bool:
-        return self.step is None and len(self.lows) == 1 and self.lows[0] == 0
-
     def range_of(self, times: Array) -> Indices:
         """The nearest range to each time."""
         return np.searchsorted((self.highs[:-1] + self.lows[1:]) / 2, times)
@@ -66,11 +62,15 @@ class Candidates:
             times = _multiple(np.round(times / self.step), self.step)
         return np.minimum(np.maximum(times, self.lows[index]), self.highs[index])
 
+    @property
+    def ends(self) -> Array:
+        return np.append(self.lows, self.highs[np.isfinite(self.highs)])
+
     def landmarks(self) -> Array:
         """Candidates that a scan must not miss: the ends of each range, and a few inside."""
         bounded = np.isfinite(self.highs)
         inside = self.lows[bounded, None] + (self.highs - self.lows)[bounded, None] * np.linspace(0, 1, 7)[1:-1]
-        return self.nearest(np.concatenate([self.lows, self.highs[bounded], inside.ravel()]))
+        return np.append(self.ends, self.nearest(inside.ravel()))
 
 
 def _end(deadline: float) -> str:

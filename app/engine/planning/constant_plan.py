@@ -107,7 +107,7 @@ def _duration(problem: GroupProblem, groups: list[GroupOutcome]) -> Duration:
         return np.asarray(np.prod(chances, axis=0))
 
     marks = np.sort(np.concatenate([line.log_time(rule.stopping.landmarks) for line, rule in runs]))
-    marks = np.concatenate([marks[0] - np.array([60, 20, 8, 3, 1]), marks])
+    marks = np.concatenate([marks[0] - np.array([60, 20, 8, 3, 1]), marks, marks[-1:] + 1])
     p05, median, p95 = (
         float(np.exp(optimize.brentq(lambda u, p=p: finished(u) - p, marks[0], marks[-1]))) for p in (0.05, 0.5, 0.95)
     )

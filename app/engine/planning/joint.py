@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from app.engine.base import Array
+from app.engine.base import Array, Value
 from app.engine.planning import search
 from app.engine.planning.problem import Assess, Assessor, StepProblem
 from app.engine.planning.scan import Shares
@@ -27,8 +27,8 @@ class _Search:
     def merit(self, shares: Array) -> Array:
         return self.assess(self.times(shares.reshape(1, -1, self.steps))).merit(self.floor).reshape(shares.shape[:-1])
 
-    def polish(self, start: Array) -> Array:
-        """Sequential quadratic programming, with each change kept in the range where it starts."""
+    def polish(self, start: Array, upper: Value = 1.0) -> Array:
+        """Sequential quadratic programming, with each change kept in its range. `upper` is 0 for a dropped step."""
         times = self.times(start[None, None])[0, 0]
         ranges = self.candidates.range_of(times)
         low, high = self.candidates.lows[ranges], self.candidates.highs[ranges]
@@ -42,14 +42,15 @@ class _Search:
             breaches = [found.overrun, *(found.shortfall(self.floor) if self.floor else [])]
             room = [(times[0] - low).T[low > 0] / size, (high - times[0]).T[np.isfinite(high)] / size]
             values = np.nan_to_num(np.vstack([found.loss, -np.vstack(breaches) - _MARGIN, *room]), posinf=1e3)
-            return values[:, 0], (values[:, 1:] - values[:, :1]) / _DIFFERENCE
+            # The slope at a share of 0 can be infinite, which would stall the search in the other shares.
+            return values[:, 0], (values[:, 1:] - values[:, :1]) / _DIFFERENCE * upper
 
         result = optimize.minimize(
             lambda x: (linearised(tuple(x))[0][0], linearised(tuple(x))[1][0].copy()),
             start,
             jac=True,
             method="SLSQP",
-            bounds=[(0.0, 1.0)] * self.steps,
+            bounds=optimize.Bounds(np.zeros(self.steps), np.ones(self.steps) * upper),
             constraints=[
                 optimize.LinearConstraint(np.ones(self.steps), 1.0, 1.0),
                 optimize.NonlinearConstraint(
@@ -81,8 +82,11 @@ def joint_optimum(problem: StepProblem, assess: Assess, floor: float, starts: in
     points, values = search.descend(task.merit, search.on_simplex, points, 0.15, 3e-3, trials=16)
     points = search.distinct_best(points, values, max(starts // 2, 1), 0.05)
     polished = np.array([task.polish(point) for point in points])
-    # Plans without their slightest steps come first, so that they win a tie.
-    points = np.vstack([search.on_simplex(polished * (polished > least)) for least in (1e-4, 0.0)] + [points])
+    # The best plan without its slightest steps comes first, so that it wins a tie.
+    leader = polished[task.merit(polished).argmin()]
+    kept = leader > 1e-3
+    trimmed = leader if kept.all() else task.polish(search.on_simplex(leader * kept), kept)
+    points = np.vstack([trimmed, polished, points])
     plans = task.times(points[None])[0]
     if step := problem.candidates.step:
         plans = np.array([task.on_lattice(plan, step) for plan in np.unique(plans, axis=0)])
@@ -100,5 +104,13 @@ def joint_best_merits(assessor: Assessor) -> Array:
     def merits(shares: Array) -> Array:
         return assessor.merits(task.times(shares))
 
-    starts = sample[merits(sample[None]).argmin(axis=1)]
-    return search.descend(merits, search.on_simplex, starts, 0.15, 5e-3, trials=12)[1]
+    def several(shares: Array) -> Array:
+        return merits(shares.reshape(len(assessor.theta), -1, task.steps)).reshape(shares.shape[:-1])
+
+    # Which steps to drop is a choice between valleys, so each scenario starts in a few.
+    count = 3 if len(assessor.theta) < 20 else 2
+    starts = [
+        np.resize(search.distinct_best(sample, row, count, 0.2), (count, task.steps)) for row in merits(sample[None])
+    ]
+    found = search.descend(several, search.on_simplex, np.vstack(starts), 0.15, 8e-3, trials=10)[1]
+    return np.asarray(found.reshape(-1, count).min(axis=1))

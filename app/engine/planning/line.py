@@ -26,11 +26,12 @@ class Line:
 
     def __init__(self, assess: Assess, held: Array, index: int, grid: Array, candidates: Candidates) -> None:
         self._assess, self._held, self._index, self.candidates = assess, held, index, candidates
-        grid = grid.ravel()
-        if not candidates.free:
-            grid = np.concatenate([grid, candidates.nearest(grid), candidates.landmarks()])
+        grid = np.concatenate([grid.ravel(), candidates.nearest(grid.ravel()), candidates.landmarks()])
         low, high = np.concatenate([[0.0], held, [np.inf]])[[index, index + 2]]
-        self.times = np.unique(grid[(grid > 0) & (grid >= low) & (grid <= high)])
+        times = np.unique(grid[(grid > 0) & (grid >= low) & (grid <= high)])
+        # Between twins only rounding decides, and a bracket would lose one of its sides. The one at an end stays.
+        twins = np.flatnonzero(times[1:] < times[:-1] * (1 + search.SAME))
+        self.times = np.delete(times, [i + (times[i] in candidates.ends) for i in twins.tolist()])
         self.scanned = self.at(self.times if len(self.times) else np.ones(1))
         self.allowed = candidates.nearest(self.times) == self.times
 

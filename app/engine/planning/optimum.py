@@ -82,8 +82,7 @@ def best_merits(assessor: Assessor, tolerance: float = 1e-4) -> Array:
 
     grid = candidates.nearest(first_change_scan(problem, assessor.theta, COARSE_SHARES))
     if len(candidates.lows) > 1:
-        ends = np.append(candidates.lows, candidates.highs[:-1])
-        grid = np.hstack([grid, np.tile(ends, (len(grid), 1))])
+        grid = np.hstack([grid, np.tile(candidates.ends, (len(grid), 1))])
     grid = np.maximum(grid, SHORTEST)
     return search.zoom(merits, candidates.nearest, *search.bracket(grid, merits(grid)), tolerance)[1]
 

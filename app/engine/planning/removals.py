@@ -22,7 +22,7 @@ from app.engine.planning import search
 from app.engine.planning.criteria import Loss
 from app.engine.planning.optimum import best_merits, optimise
 from app.engine.planning.problem import Assessment, StepProblem
-from app.engine.planning.scan import Shares, first_change_scan
+from app.engine.planning.scan import SHORTEST, Shares, first_change_scan
 from app.engine.planning.step_plan import Wishes
 
 MOST_UNITS = 300
@@ -159,7 +159,7 @@ def _plans_to_screen(problem: StepProblem, extremes: list[StepProblem]) -> Array
         shares = np.concatenate([[1e-4, 0.002], np.linspace(0.01, 0.99, 70)])
         scans = [first_change_scan(extreme, problem.theta[None], shares)[0] for extreme in extremes]
         times = problem.candidates.nearest(np.concatenate([*scans, problem.candidates.landmarks()[:100]]))
-        return np.unique(times[times > 0])[:, None]
+        return np.unique(np.maximum(times, SHORTEST))[:, None]
     sample = search.simplex_sample(len(problem.levels), 80)[None]
     plans = [problem.candidates.nearest(Shares(extreme, problem.theta[None])(sample)[0]) for extreme in extremes]
     return np.vstack([*plans, *(optimise(extreme, problem.min_failures).change_times for extreme in extremes)])

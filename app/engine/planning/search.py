@@ -15,6 +15,9 @@ Objective = Callable[[Array], Array]
 #: A plan that breaks a constraint has this merit plus the size of the breach: worse than any that does not.
 INFEASIBLE = 1e5
 
+#: Positive numbers that differ by less than this, relatively, are one point.
+SAME = 1e-12
+
 _EVEN = np.linspace(0, 1, 11)[1:-1]
 _NEAR = np.array([-1, -0.3, -0.1, -0.03, -0.008, -0.001, 0, 0.001, 0.008, 0.03, 0.1, 0.3, 1]) / 12
 
@@ -27,7 +30,7 @@ def bracket(x: Array, values: Array) -> tuple[Array, Array]:
     """The best point of each row between its nearest distinct neighbours, and their values."""
     rows, best = np.arange(len(x))[:, None], values.argmin(axis=1)[:, None]
     centre = x[rows, best]
-    below, above = np.where(x < centre, x, -np.inf), np.where(x > centre, x, np.inf)
+    below, above = np.where(x < centre * (1 - SAME), x, -np.inf), np.where(x > centre * (1 + SAME), x, np.inf)
     picks = np.hstack([below.argmax(axis=1)[:, None], best, above.argmin(axis=1)[:, None]])
     lacking = np.hstack([below.max(axis=1)[:, None], centre, above.min(axis=1)[:, None]])
     picks = np.where(np.isinf(lacking), best, picks)

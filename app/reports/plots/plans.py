@@ -31,7 +31,7 @@ def efficiency(figure: Figure, request: PlanRequest, result: PlanResult, units: 
         seen[(seen > max(min(*marked, window.low) / 30, min(marked) * 1e-9)) & (seen < max(*marked, window.high) * 30)],
         marked,
     )
-    x = Scale.around(seen, log=seen.max() > 12 * min(marked), margin=0.02, zero=True)
+    x = Scale.around(seen, log=seen.max() > 12 * min(marked) > 0, margin=0.02, zero=True)
     y = Scale(0, 106 * max(values[(times >= x.low) & (times <= x.high)].max(initial=1), result.efficiency or 1), False)
 
     if window.low < window.high:
@@ -59,7 +59,7 @@ def efficiency(figure: Figure, request: PlanRequest, result: PlanResult, units: 
             x([low, high]), [0.015, 0.015], "|-", color=GREEN, linewidth=3, markersize=9, label="Candidate ranges"
         )
     for index, point in enumerate(result.local_optima):
-        if index or abs(point.tau / result.tau - 1) > 1e-6:
+        if index or abs(point.tau - result.tau) > 1e-6 * result.tau:
             style, label = ("s", "Other local optima") if index else ("D", "Best at the guesses")
             axes.plot(
                 x(point.tau),

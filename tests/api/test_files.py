@@ -1,0 +1,257 @@
+"""Files as labs save them."""
+
+import contextlib
+import io
+import zipfile
+
+import openpyxl
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from app.datasets.schemas import ImportOptions
+from app.datasets.service import import_dataset
+from app.engine.base import InputError
+
+CLEAN = "time,status,count\n12.5,failed,1\n1250.75,failed,2\n2000,censored,7\n"
+ROWS = [(12.5, "failed", 1), (1250.75, "failed", 2), (2000, "censored", 7)]
+
+
+def read(content, **options):
+    return import_dataset(content.encode() if isinstance(content, str) else content, ImportOptions(**options)).result
+
+
+def rows(result, *more):
+    return [tuple(getattr(row, name) for name in ("time", "status", "count", *more)) for row in result.observations]
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, table in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in table:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+SAME = {
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "code page": f"Prüfung bei 85 °C\n{CLEAN}".encode("cp1252"),
+    "cyrillic": CLEAN.replace("time,status,count", "Время,Статус,Количество").encode("cp1251"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", " "),
+    "aligned": "Failure time    Status    Number in State\n12.5   F   1\n1250.75   F   2\n2000   S   7\n",
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "declared": "sep=;\n" + CLEAN.replace(",", ";"),
+    "thousands": 'time,status,count\n12.5,F,1\n"1,250.75",F,2\n"2,000",S,7\n',
+    "european thousands": "Zeit;Zustand;Anzahl\n12,5;Ausfall;1\n1.250,75;Ausfall;2\n2.000;intakt;7\n",
+    "spaced thousands": "time;status;count\n12,5;F;1\n1\u00a0250,75;F;2\n2'000;S;7\n",
+    "exponents": "time,status,count\n1.25E+01,F,1\n1.25075e3,F,2.0\n2000.,S,7\n",
+    "titles, blanks, totals": "Life test, batch 7\nOven,12\n\n" + CLEAN.replace("2000", "\n,,\n2000") + "Total,,10\n",
+    "no header": CLEAN.split("\n", 1)[1],
+    "order, case, extras": 'ID,COUNT,Notes,STATUS,TIME\n1,1,"cracked, at edge",Failed,12.5\n'
+    "2,2,,FAILED,1250.75\n3,7,,Suspended,2000\n",
+    "unit row": "Time,Status,Count\nh,,\n12.5,F,1\n1250.75,F,2\n2000,S,7\n",
+    "units in cells": "time,status,count\n12.5 h,F,1\n1250.75 h,F,2\n2000h,S,7\n",
+    "plus": "Hours,Qty\n12.5,1\n1250.75,2\n2000+,7\n",
+    "yes and no": "Time,Failed?,n\n12.5,Yes,1\n1250.75,yes,2\n2000,No,7\n",
+    "true and false": "time,censored,count\n12.5,FALSE,1\n1250.75,FALSE,2\n2000,TRUE,7\n",
+    "legend": "time,Status (1=failed),count\n12.5,1,1\n1250.75,1,2\n2000,0,7\n",
+    "jmp": "Time,Censor,Freq\n12.5,0,1\n1250.75,0,2\n2000,1,7\n",
+    "minitab": "C1\tC2-T\tC3\nTime\tCensor\tFrequency\n12.5\tF\t1\n1250.75\tF\t2\n2000\tC\t7\n",
+    "weibull++": "Number in State,State F or S,State End Time (hr),Subset ID 1\n"
+    "1,F,12.5,a\n2,F,1250.75,a\n7,S,2000,a\n",
+    "tallies": "Time,Failed,Censored\n12.5,1,0\n1250.75,2,\n2000,0,7\n",
+    "unknown headings": "Czas,Wynik,count\n12.5,F,1\n1250.75,F,2\n2000,S,7\n",
+    "xlsx": workbook(
+        Notes=[["Read me"]],
+        Data=[
+            ["Test 7"],
+            [],
+            [None, "Time (h)", "Failed", "Count"],
+            [None, 12.5, True, 1],
+            [None, "1250.75", True, 2],
+            [None, 2000, False, 7],
+        ],
+    ),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_it_reads_like_the_clean_file(content):
+    assert rows(read(content)) == ROWS
+
+
+def test_the_answer_says_how_it_was_read():
+    result = read("Oven 2\nTime [h];Censor;Temp (K);Humidity\n1,5;0;350;40\n2,5;1;380;40\n")
+    assert (result.time_unit, result.stress_unit) == ("h", "K")
+    assert result.reading.model_dump(exclude={"format", "sheet", "encoding"}) == {
+        "delimiter": "semicolon",
+        "header_row": 2,
+        "decimal": "comma",
+        "columns": {"time": "Time [h]", "status": "Censor", "stress": "Temp (K)"},
+        "ignored_columns": ["Humidity"],
+        "status_values": {"0": "failed", "1": "censored"},
+        "skipped_rows": [1],
+    }
+    assert [warning.code for warning in result.warnings] == ["ignored_columns", "assumed_status"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Start,End,Freq\n*,24,2\n24,48,3\n48,*,5\n",
+        "Time Left\tTime Right\tCount\n\t24\t2\n24\t48\t3\n48\t\t5\n",
+        "Number in State,Last Inspected,State F or S,State End Time\n2,0,F,24\n3,24,F,48\n5,24,S,48\n",
+        "Readout (h),Failures,Removed\n24,2,0\n48,3,5\n",
+    ],
+)
+def test_readout_intervals(content):
+    assert rows(read(content), "last_ok_time") == [
+        (24, "failed", 2, 0),
+        (48, "failed", 3, 24),
+        (48, "censored", 5, None),
+    ]
+
+
+@pytest.mark.parametrize("heading", ["Removals", "R", "withdrawn"])
+def test_progressive_removals(heading):
+    found = rows(read(f"i,time,{heading}\n1,0.5,2\n2,0.7,0\n3,0.9,1\n"))
+    assert found == [
+        (0.5, "failed", 1),
+        (0.5, "censored", 2),
+        (0.7, "failed", 1),
+        (0.9, "failed", 1),
+        (0.9, "censored", 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "options", "first"),
+    [
+        ('time,status\n"1,250",F\n300,F\n', "Row 2 has '1,250'", {"decimal": "point"}, (1250, "failed")),
+        ("time;status\n1,250;F\n300;F\n", "Row 2 has '1,250'", {"decimal": "comma"}, (1.25, "failed")),
+        ("time;status\n1.250;F\n300;F\n", "Row 2 has '1.250'", {"decimal": "comma"}, (1250, "failed")),
+        ("time\n1,250\n2,500\n", "Row 2 has '1,250'", {"decimal": "point"}, (1250, "failed")),
+        ("time,status\n5,1\n9,0\n", "column 'status'", {"failed_value": "0"}, (5, "censored")),
+        ("time,status\n5,1\n9,2\n", "column 'status'", {"failed_value": "2"}, (5, "censored")),
+        ("time,status\n5,yes\n9,no\n", "column 'status'", {"failed_value": "yes"}, (5, "failed")),
+        ("5,1\n9,0\n", "column 2", {"failed_value": "1"}, (5, "failed")),
+        ("time,flag\n5,1\n9,0\n", "column 'flag'", {"status_column": "none"}, (5, "failed")),
+        ("time,censored\n5,1\n9,1\n", "no failures", {"failed_value": "1"}, (5, "failed")),
+        ("hours,cycles\n5,70\n9,90\n", "'hours' and column 'cycles'", {"time_column": "cycles"}, (70, "failed")),
+        ("12,5\n14,25\n", "column 1 and column 2", {"delimiter": "none"}, (12.5, "failed")),
+        ("time,temp,volts\n5,80,3\n9,90,4\n", "'temp' and column 'volts'", {"stress_column": "3"}, (5, "failed")),
+    ],
+)
+def test_an_ambiguous_file_names_the_place_and_the_option_that_settles_it(content, words, options, first):
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    assert words in str(refusal.value)
+    assert next(iter(options)) in str(refusal.value)
+    assert rows(read(content, **options))[0][:2] == first
+
+
+def oversized_workbook():
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", b" " * 140_000_000)
+    return saved.getvalue()
+
+
+BAD = [
+    ("", "empty"),
+    ("time,status\n", "no rows of data"),
+    ("time,status\n5,F\n1O,F\n7,F\n", "Row 3 has '1O'"),
+    ("1O.5,F\n7,F\n8,F\n", "Row 1 has '1O.5'"),
+    ("time,status\n5,F\n-3,F\n", "Row 3 has -3"),
+    ("time,status\n5,F\n0,F\n", "Row 3"),
+    ("time,status\n5,F\n1e999,F\n", "Row 3"),
+    ("time,status\n5,F\n,F\n7,F\n", "Row 3 has no time"),
+    ("time,status\n5,F\n6,\n7,F\n", "Row 3 has nothing"),
+    ("time,status\n5,F\n6,lost\n", "Row 3 has 'lost'"),
+    ("time,status\n5,F\n#REF!,F\n7,F\n", "Row 3 has '#REF!'"),
+    ("time,status\n5,F\n6+,F\n", "Row 3 marks"),
+    ("time,status,count\n5,F,1.5\n", "Row 2 has 1.5"),
+    ("time,status\n5,F\n1,250,F\n7,F\n", "Row 3 has 3 values"),
+    ('time,status,note\n5,F,"open\n6,F,\n7,F,\n', "Row 2 opens a quotation"),
+    ("time;status\n5.5;F\n6,5;F\n", "one decimal mark"),
+    ("time,status\n5 h,F\n20 min,F\n", "one unit"),
+    ("time,unit\n5,h\n20,min\n", "different units"),
+    ("time,status\n2026-01-05 10:00,F\n", "a date"),
+    (b"\xd0\xcf\x11\xe0" + bytes(99), ".xls"),
+    (b"PK\x03\x04junk", "not a readable xlsx"),
+    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
+    ("time\n" + "1\n" * 260_000, "limit of 250,000 rows"),
+    ("1," * 300, "limit of 200 columns"),
+]
+
+
+@pytest.mark.parametrize(("content", "words"), BAD, ids=[words for _, words in BAD])
+def test_a_bad_file_gets_the_row_and_the_cause_and_stores_nothing(api, content, words):
+    answer = api.upload(content, name="bad file")
+    assert (answer.status_code, words in answer.text) == (422, True), answer.text[:400]
+    assert api.get("/v1/datasets?name=bad file").json()["items"] == []
+
+
+def test_a_workbook_is_limited_by_its_unpacked_size(api):
+    assert "limit of 128 MiB" in api.upload(oversized_workbook()).json()["detail"]
+
+
+def test_a_second_sheet_of_data_is_mentioned_and_can_be_chosen():
+    content = workbook(First=[["time"], [1.5]], Second=[["time"], [2.5]])
+    assert "'Second'" in read(content).warnings[0].message
+    assert rows(read(content, sheet="second"))[0][0] == 2.5
+
+
+def test_multipart_and_the_raw_body_agree(api):
+    form = api.post("/v1/datasets/import", files={"file": ("test.csv", CLEAN)})
+    assert form.json()["result"] == api.upload(CLEAN).json()["result"]
+    assert form.json()["result"]["summary"] == {"units": 10, "failures": 3, "censored": 7}
+    assert "'decimal'" in api.upload(CLEAN, decimals="point").json()["detail"]
+
+
+PIECES = st.sampled_from(
+    [
+        *'0123456789,,;;\t\n\n\n .+-e"#*|()',
+        "time",
+        "status",
+        "count",
+        "F",
+        "S",
+        "stress",
+        "start",
+        "R",
+        "failed",
+        "h",
+        "1e999",
+        "٣",
+        "²",
+        "\r",
+        "\0",
+    ]
+)
+
+
+@st.composite
+def damaged(draw):
+    content = draw(st.sampled_from(list(SAME.values())))
+    content = bytearray(content.encode() if isinstance(content, str) else content)
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        content[at : at + draw(st.integers(0, 6))] = draw(st.one_of(st.binary(max_size=3), PIECES.map(str.encode)))
+    return bytes(content)
+
+
+@settings(max_examples=1500)
+@given(st.one_of(st.binary(), st.lists(PIECES, max_size=40).map(lambda parts: "".join(parts).encode()), damaged()))
+@example(b"\xff\xfe\x00")
+def test_any_bytes_give_a_data_set_or_a_refusal(content):
+    with contextlib.suppress(InputError):
+        result = read(content)
+        assert result.summary.units == sum(row.count for row in result.observations) > 0
+        assert result.model_dump_json()

@@ -1,0 +1,88 @@
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from app.cli import main
+from tests.support.cases import WEIBULL
+from tests.support.server import ROOT, TAUPLAN, Server, environment
+
+
+def run(*arguments, **settings):
+    return subprocess.run([*TAUPLAN, *arguments], cwd=ROOT, capture_output=True, text=True, env=environment(**settings))
+
+
+def test_plan_prints_what_the_server_answers_and_writes_the_report(api, tmp_path, capsys):
+    assert main(["plan", str(ROOT / "examples/plan.json"), "--report", str(tmp_path / "plan.html")]) == 0
+    served = api.make("/v1/plans", json.loads((ROOT / "examples/plan.json").read_text()))
+    assert json.loads(capsys.readouterr().out)["result"] == served["result"]
+    assert (tmp_path / "plan.html").read_text().split("<footer>")[0] == api.get(served["links"]["report"]).text.split(
+        "<footer>"
+    )[0]
+
+
+def test_fit_reads_the_example(tmp_path):
+    done = run("fit", "examples/light-bulbs.csv", "--change-times", "96", "--report", tmp_path / "fit.html")
+    assert json.loads(done.stdout)["result"]["log_likelihood"] == pytest.approx(-289.6091601)
+    assert "64 units, of which 53 failed" in done.stderr
+    assert "Life at use" in (tmp_path / "fit.html").read_text()
+
+
+def test_simulate_shows_progress_and_matches_the_server(api, tmp_path):
+    body = {**WEIBULL, "replicates": 1000, "seed": 3}
+    (tmp_path / "request.json").write_text(json.dumps(body))
+    done = run("simulate", tmp_path / "request.json")
+    assert "1000/1000" in done.stderr
+    assert json.loads(done.stdout)["result"] == api.run("/v1/simulations", body)
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ({**WEIBULL, "end_tim": 5}, "Did you mean 'end_time'"),
+        ({**WEIBULL, "r": 50}, "Lower r"),
+        ([], "JSON object"),
+        (None, "No such file"),
+    ],
+)
+def test_a_bad_request_is_a_message_and_status_2(tmp_path, capsys, body, words):
+    if body is not None:
+        (tmp_path / "request.json").write_text(json.dumps(body))
+    assert main(["plan", str(tmp_path / "request.json")]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"database_url": "mysql://me:secret@db/x"}, "TAUPLAN_DATABASE_URL"),
+        ({"job_processes": "many"}, "TAUPLAN_JOB_PROCESSES"),
+    ],
+)
+def test_a_bad_setting_is_a_message(settings, words):
+    done = run("serve", **settings)
+    assert (done.returncode, words in done.stderr, "secret" in done.stderr, "Traceback" in done.stderr) == (
+        2,
+        True,
+        False,
+        False,
+    )
+
+
+def test_a_built_wheel_serves_from_outside_the_checkout(tmp_path, sqlite_url):
+    source = tmp_path / "source"
+    for name in ("app", "alembic"):
+        shutil.copytree(ROOT / name, source / name)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True)
+    zipfile.ZipFile(next(source.glob("dist/*.whl"))).extractall(installed := tmp_path / "installed")
+    where = subprocess.run(
+        [sys.executable, "-c", "import app; print(app.__file__)"], cwd=installed, capture_output=True, text=True
+    )
+    assert where.stdout.startswith(str(installed))
+    with Server(sqlite_url, cwd=installed, job_processes=1) as server:
+        assert "Start 40 units" in server.api.get(server.api.make("/v1/plans", WEIBULL)["links"]["report"]).text

@@ -1,0 +1,101 @@
+"""The OpenAPI document, and the service against it."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from app.main import create_app
+from tests.support.cases import BULBS
+from tests.support.server import ROOT, Server
+
+DOCUMENT = create_app().openapi()
+OPERATIONS = [(path, method, found) for path, methods in DOCUMENT["paths"].items() for method, found in methods.items()]
+EXAMPLES = {
+    f"{path} {name}": (path, example["value"])
+    for path, _, operation in OPERATIONS
+    for name, example in operation.get("requestBody", {})
+    .get("content", {})
+    .get("application/json", {})
+    .get("examples", {})
+    .items()
+}
+TOOLS = Path(sys.executable).parent
+
+CLIENT_SCRIPT = """
+import io, sys
+from client import AuthenticatedClient
+from client.api.data_sets import import_dataset
+from client.api.fits import create_fit
+from client.api.jobs import create_bootstrap, create_simulation, get_job
+from client.api.step_stress_plans import create_plan
+from client.models import *
+from client.types import File
+
+api = AuthenticatedClient(sys.argv[1], token="any", raise_on_unexpected_status=True, httpx_args={"trust_env": False})
+request = PlanRequest.from_dict({"distribution": "weibull", "n": 40, "end_time": 1500,
+                                 "parameters": {"shape": 1.8, "scale": 2000, "acceleration_factor": 6}})
+plan = create_plan.sync(client=api, body=request)
+with open(sys.argv[2], "rb") as file:
+    dataset = import_dataset.sync(client=api, body=File(payload=io.BytesIO(file.read())))
+model = {"distribution": "weibull", "change_times": [96], "dataset_id": dataset.id}
+fit = create_fit.sync(client=api, body=FitRequest.from_dict(model))
+job = create_simulation.sync(client=api, body=SimulationRequest(plan_id=plan.id, replicates=300))
+job = get_job.sync(job.id, client=api, prefer="wait=100")
+other = create_bootstrap.sync(fit.id, client=api, body=BootstrapRequest(replicates=100), prefer="wait=100")
+print(round(plan.result.tau), dataset.result.summary.failures, round(fit.result.log_likelihood, 2))
+print(job.result.replicates.total, type(other.result).__name__)
+"""
+
+
+def test_the_exported_document_is_current():
+    exported = json.loads((ROOT / "openapi/openapi.json").read_text())
+    assert exported == json.loads(json.dumps(DOCUMENT)), "run: tauplan openapi > openapi/openapi.json"
+
+
+def test_every_field_and_parameter_is_described_and_ids_are_plain():
+    schemas = DOCUMENT["components"]["schemas"]
+    fields = [(f"{name}.{key}", part) for name in schemas for key, part in schemas[name].get("properties", {}).items()]
+    fields += [(f"{path} {p['name']}", p) for path, _, operation in OPERATIONS for p in operation.get("parameters", [])]
+    assert [name for name, part in fields if not part.get("description")] == []
+    ids = [operation["operationId"] for *_, operation in OPERATIONS]
+    assert len(set(ids)) == len(ids)
+    assert [name for name in ids if "v1" in name or "__" in name] == []
+
+
+@pytest.mark.parametrize(("path", "body"), EXAMPLES.values(), ids=EXAMPLES)
+def test_every_example_runs_as_it_stands(api, path, body):
+    answer = api.make(path.format(id=api.make("/v1/fits", BULBS)["id"]) if "{id}" in path else path, body)
+    assert (
+        (api.wait(answer)["status"] == "succeeded") if "progress" in answer else answer.get("result") or answer["items"]
+    )
+
+
+def test_a_generated_client_plans_imports_fits_and_waits(server, tmp_path):
+    tools = {**os.environ, "PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}"}
+    generate = ["openapi-python-client", "generate", "--path", ROOT / "openapi/openapi.json", "--meta", "none"]
+    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    options = ["--output-path", tmp_path / "client", "--config", tmp_path / "config.json"]
+    subprocess.run([*generate, *options], env=tools, check=True)
+    command = [sys.executable, "-c", CLIENT_SCRIPT, server.url, ROOT / "examples/light-bulbs.csv"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.stdout.split() == ["1049", "53", "-289.61", "300", "BootstrapResult"], run.stderr
+
+
+def test_schemathesis_finds_no_error_and_no_answer_outside_the_schema(sqlite_url, tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    with Server(sqlite_url, job_processes=1, compute_seconds=5, log_level="error") as server:
+        command = [TOOLS / "schemathesis", "run", f"{server.url}/openapi.json", "--seed=1", "--max-examples=15"]
+        options = [
+            f"--checks={checks}",
+            "--generation-database=none",
+            "--request-timeout=400",
+            "--suppress-health-check=all",
+        ]
+        (tmp_path / "schemathesis.toml").write_text('[parameters]\n"header.Prefer" = "wait=0"\n')
+        run = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0, run.stdout[-6000:] + server.log[-3000:]
+        assert "exception" not in server.log
