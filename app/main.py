@@ -1,5 +1,6 @@
 """The application: routes, middleware, and what starts and stops with it."""
 
+import gc
 import os
 import signal
 from collections.abc import AsyncIterator
@@ -107,4 +108,7 @@ def serve_app() -> FastAPI:
     settings = Settings()
     observe.configure_logging(settings.log_level)
     when_orphaned(lambda: os.kill(os.getpid(), signal.SIGTERM))
-    return create_app(settings)
+    app = create_app(settings)
+    # What is loaded by now lives as long as the process, and need not be searched for garbage again.
+    gc.freeze()
+    return app

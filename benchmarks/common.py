@@ -5,6 +5,7 @@ import importlib.util
 import os
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -52,5 +53,7 @@ def load_baseline(description: str | None) -> ModuleType:
     if not (path.is_file() and spec and spec.loader):
         parser.error("name the baseline script with --baseline; docs/performance.md describes it")
     module = importlib.util.module_from_spec(spec)
+    # Leave nothing beside a script that is not ours.
+    sys.dont_write_bytecode = True
     spec.loader.exec_module(module)
     return module

@@ -107,9 +107,8 @@ def load(database_url: str, cluster: Cluster | None = None) -> None:
         for client in clients:
             client.result()
         median, tail = np.quantile(run.latencies, [0.5, 0.99]) * 1e3
-        print(
-            f"  {REQUESTS / (time.perf_counter() - started):.0f} requests a second; median {median:.0f} ms, 99% {tail:.0f} ms"
-        )
+        rate = REQUESTS / (time.perf_counter() - started)
+        print(f"  {rate:.0f} requests a second; median {median:.0f} ms, 99% {tail:.0f} ms")
         print(f"  answers: {dict(run.answers)}\n  server MB after each 1,000: {list(memory.values())}")
         assert 500 not in run.answers
         run.verify()

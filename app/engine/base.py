@@ -35,6 +35,11 @@ class Notice:
     message: str
 
 
+def by_scenario(values: Array, axes: int) -> Value:
+    """A value for each scenario, followed by so many axes of length 1. A lone one is a scalar, which is quicker."""
+    return values[0] if len(values) == 1 else values.reshape(-1, *[1] * axes)
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest of `known`, or all of them when none is near."""
     names = list(known)

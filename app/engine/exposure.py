@@ -60,6 +60,13 @@ def walk(form: Form, theta: Sequence[Value], levels: Sequence[Value], log_length
     return steps
 
 
+def life_ratios(form: Form, theta: Array, level: float, other: float) -> Array:
+    """Early, median and late life at one constant level, over the same at another."""
+    z = np.array([0.1, np.log(2), 2.3])
+    first, second = (step_at(form, list(theta), one).log_elapsed(z) for one in (level, other))
+    return np.asarray(np.exp(first - second))
+
+
 def log_time(length: Value) -> Value:
     return np.log(np.maximum(length, _INSTANT))
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from app.engine.at_risk import AtRisk, Exposures
-from app.engine.base import Array, Value
+from app.engine.base import Array, Value, by_scenario
 from app.engine.calculus.graph import Graph, Node
 from app.engine.calculus.program import Program
 from app.engine.exposure import log_lengths, log_time, step_at, walk
@@ -71,7 +71,7 @@ class StepInformation:
         self, form: Form, theta: Array, levels: tuple[float, ...], exposures: Exposures, end_time: float | None
     ) -> None:
         self._form, self._levels, self._end_time = form, levels, end_time or math.inf
-        self._theta = list(theta.T[:, :, None])
+        self._theta, self._scenarios = [by_scenario(values, 1) for values in theta.T], len(theta)
         self._loadings = [loadings(form, level) for level in levels]
         self._before = self._tables(theta, exposures.before)
         self._after = self._tables(theta, exposures.after) if exposures.after else None
@@ -98,7 +98,7 @@ class StepInformation:
         """`change_times` has axes (scenarios or 1, plans, changes), and none is after a deadline."""
         form, free = self._form, len(self._form.free)
         changes = list(change_times.transpose(2, 0, 1))
-        shape = (len(self._theta[0]), change_times.shape[1])
+        shape = (self._scenarios, change_times.shape[1])
         outputs = _entry_program(form, len(self._levels))(*self._theta, *self._levels, *log_lengths(changes))
         entries: list[Value] = [None, *outputs[:: free + 2]]
         log_ages: list[Value] = [None, *outputs[1 :: free + 2]]

@@ -78,8 +78,7 @@ class Form:
 
     def design(self, level: float) -> Array:
         """The derivatives of `local` in the free parameters: a row for each shape, and one for the scale."""
-        basis = np.eye(len(self.names))[:, self.free]
-        return np.array([row + np.zeros(len(self.free)) for row in self.local(list(basis), level)])
+        return _design(self, float(level))
 
     def natural(self, theta: Array) -> Array:
         """The parameters as users name them, along the last axis."""
@@ -98,6 +97,14 @@ class Form:
 
 def _form_by_name(distribution: str, stress_model: str, parameter: str, steps: int, known: frozenset[str]) -> Form:
     return Form(DISTRIBUTIONS[distribution], STRESS_MODELS[stress_model], parameter, steps, known)
+
+
+@lru_cache(maxsize=256)
+def _design(form: Form, level: float) -> Array:
+    basis = np.eye(len(form.names))[:, form.free]
+    design = np.array([row + np.zeros(len(form.free)) for row in form.local(list(basis), level)])
+    design.flags.writeable = False
+    return design
 
 
 @lru_cache

@@ -16,7 +16,7 @@ import numpy as np
 
 from app.engine import quadrature
 from app.engine.at_risk import AtRisk
-from app.engine.base import Array, Value
+from app.engine.base import Array, Value, by_scenario
 from app.engine.calculus.functions import exp
 from app.engine.calculus.graph import Graph
 from app.engine.calculus.program import Program
@@ -46,7 +46,7 @@ class Moments:
 
     def __init__(self, distribution: Distribution, log_shapes: list[Array], at_risk: AtRisk) -> None:
         self._distribution, self._at_risk = distribution, at_risk
-        self._log_shapes = [log_shape[:, None, None] for log_shape in log_shapes]
+        self._log_shapes = [by_scenario(log_shape, 2) for log_shape in log_shapes]
         self._shapes = [np.exp(log_shape) for log_shape in self._log_shapes]
         edges = at_risk.edges
         while True:
@@ -100,7 +100,8 @@ class Moments:
         edges = self._edges
         top = np.minimum(np.maximum(np.log(high), edges[0]), edges[-1])
         bottom = edges[0] if low is None else np.minimum(np.maximum(np.log(low), edges[0]), top)
-        top = np.broadcast_to(top, np.broadcast_shapes(top.shape, np.shape(bottom), (len(self._edge_log_x), 1)))
+        if len(top) < len(self._table) or (low is not None and low.size > top.size):
+            top = top + np.zeros_like(bottom) + np.zeros((len(self._table), 1))
         first, last = edges.searchsorted(bottom), edges.searchsorted(top, side="right") - 1
         panels = np.arange(len(edges) - 1)
         whole = ((panels >= first[..., None]) & (panels < last[..., None])).astype(float)

@@ -152,15 +152,19 @@ class Assignment:
             others = [column for column in self.spare if "unit" not in column.heading.name]
             self._take("status", [column for column in others if column.holds(words.FAILED | words.CENSORED)])
             self._take("status", [column for column in self._of_kind("status", "failed", "censored") if column.cells])
+            # An empty status column is a sheet that was not filled in; an empty "censored" column marks none.
+            self._take("status", self._of_kind("status", "failed"))
             self._take("status", [column for column in self.spare if column.binary and not column.heading.kind])
         if "time" not in self.roles:
             self._without_headings()
 
     def _without_headings(self) -> None:
-        numeric = [column for column in self.spare if column.numeric]
-        numeric = [column for column in numeric if not column.serial] or numeric
+        numeric = [column for column in self.spare if column.numeric and not column.serial]
         if not numeric:
-            raise InputError("No column holds times. If the columns were split wrongly, set delimiter.", "time_column")
+            raise InputError(
+                "No column looks like times. Set time_column, or delimiter if the columns were split wrongly.",
+                "time_column",
+            )
         status = self.roles.get("status")
         # Time, status and then counts, of which some are 1, is the one order that is common enough to assume.
         if status and len(numeric) > 1 and self._open("count"):

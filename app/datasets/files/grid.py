@@ -1,5 +1,6 @@
 """A file as rows of cells."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from app.engine.base import InputError, Notice
 #: Text, or a number that a workbook stored as one.
 Cell = str | float
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
 
 
@@ -43,7 +45,7 @@ def tidy(text: str) -> str:
 
 def show(cell: Cell) -> str:
     """A cell, short enough for a message."""
-    text = cell if isinstance(cell, str) else f"{cell:.12g}"
+    text = _CONTROL.sub(" ", cell[:61]) if isinstance(cell, str) else f"{cell:.12g}"
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 

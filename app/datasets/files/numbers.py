@@ -14,6 +14,7 @@ _PARTS = re.compile(
     rf"(?P<before>>=?|≥)? ?(?P<number>[-+]?[.,]?[0-9][0-9.,{_GAPS}]*?(?:[eE][-+]?[0-9]{{1,3}})?)"
     rf"[{_GAPS}]?(?P<unit>[°º%]?[^\W\d][^\s\d+]{{0,11}})?[{_GAPS}]?(?P<after>\+)?"
 )
+_PLAIN = str.maketrans("−０１２３４５６７８９．，＋－", "-0123456789.,+-")
 _DATE = re.compile(r"\d+:\d\d|\d+[-/.]\d+[-/.]\d+|\d+ days?, ")
 
 
@@ -40,7 +41,7 @@ class Token:
 
 @lru_cache(maxsize=1024)
 def _token(text: str) -> Token | None:
-    parts = _PARTS.fullmatch(text.replace("\u2212", "-"))
+    parts = _PARTS.fullmatch(text.translate(_PLAIN))
     if not parts or (parts["unit"] and not words.unit_of(parts["unit"])):
         return None
     number = parts["number"].rstrip(_GAPS)

@@ -63,7 +63,10 @@ def _decode(content: bytes, given: str | None) -> tuple[str, str, list[Notice]]:
         raise InputError("This is not a known encoding. Use one such as utf-8 or cp1252.", "encoding") from None
     text = text.lstrip("\ufeff").rstrip("\0")
     if "\0" in text:
-        raise InputError("This is not a text file or an xlsx workbook. Save the table as CSV or xlsx.", "file")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Row {row} has a NUL byte, so this is not a text file. Save the table as CSV or xlsx.", "file"
+        )
     message = f"The file is not UTF-8, and was read as {encoding}. If its headings look wrong, set encoding."
     return text, encoding, [Notice("assumed_encoding", message)] if guessed else []
 
@@ -104,7 +107,7 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[Cel
     raise InputError(f"Row {number} opens a quotation mark that is never closed. Remove it, or close it.", "file")
 
 
-def _fitness(lines: list[str], delimiter: str, options: ImportOptions) -> tuple[bool, int, bool, int]:
+def _fitness(lines: list[str], delimiter: str, options: ImportOptions) -> tuple[int, int, bool, int]:
     """Whether this delimiter gives several known headings, the rows of data that fit under them, and tie-breaks."""
     try:
         split_lines = list(_split(iter(lines), delimiter))
@@ -119,12 +122,8 @@ def _fitness(lines: list[str], delimiter: str, options: ImportOptions) -> tuple[
     split = sum(len(cells) > 1 or delimiter == "none" for cells in fitting)
     roles = headings.count_roles(header, options) if header else 0
     # Known headings outweigh a few rows that do not fit: those rows are then reported.
-    return (
-        split > 0 and roles > 1 and delimiter != "space",
-        split,
-        any(len(cells) == widest for cells in fitting),
-        roles,
-    )
+    headed = (split > 0 and roles > 1) * (2 if delimiter in _CHARACTERS else delimiter == "aligned")
+    return headed, split, any(len(cells) == widest for cells in fitting), roles
 
 
 def _delimiter(text: str, options: ImportOptions) -> str:

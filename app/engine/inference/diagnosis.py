@@ -1,12 +1,10 @@
 """Words for what a fit found: why it has no estimate, or why its estimates deserve care."""
 
-import math
-
 import numpy as np
 
 from app.engine import linalg
 from app.engine.base import Array, Notice, listing
-from app.engine.exposure import step_at
+from app.engine.exposure import life_ratios
 from app.engine.inference.likelihood import Likelihood, Surface
 from app.engine.inference.maximum import Verdict, barren_cells
 from app.engine.inference.newton import Ascent
@@ -133,6 +131,4 @@ def _acceleration(form: Form, sample: Sample, theta: Array) -> Array:
     levels = [0.0, *sample.levels]
     # The level of a law or a factor falls as the stress rises; that of `per_step` counts the steps.
     mild, harsh = (max(levels), min(levels)) if form.stress_model.parameter else (0.0, max(levels))
-    z = np.array([0.1, math.log(2), 2.3])
-    slow, fast = (step_at(form, list(theta), level).log_elapsed(z) for level in (mild, harsh))
-    return np.asarray(np.exp(slow - fast))
+    return life_ratios(form, theta, mild, harsh)

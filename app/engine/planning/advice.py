@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from app.engine.base import Array, Notice, listing
+from app.engine.exposure import life_ratios
 from app.engine.model import Model
 from app.engine.planning.criteria import Precision
 from app.engine.planning.optimum import Optimum
@@ -29,8 +28,7 @@ def few_failures(expected: dict[str, float], remedy: str) -> list[Notice]:
 
 def about_model(model: Model, theta: Array, top_level: float, precision: Precision) -> list[Notice]:
     notices = model.notices()
-    z = np.array([0.1, math.log(2), 2.3])
-    ratios = np.exp(model.form.log_life(theta, z, top_level)[0] - model.form.log_life(theta, z)[0])
+    ratios = life_ratios(model.form, theta, top_level, 0.0)
     if ratios.min() >= 1:
         notices.append(
             Notice(

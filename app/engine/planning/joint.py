@@ -102,7 +102,7 @@ def joint_best_merits(assessor: Assessor) -> Array:
     sample = search.simplex_sample(task.steps, 25 * task.steps)
 
     def merits(shares: Array) -> Array:
-        return assessor.merits(task.times(shares))
+        return assessor.constrained(task.times(shares)).merit(problem.min_failures)
 
     def several(shares: Array) -> Array:
         return merits(shares.reshape(len(assessor.theta), -1, task.steps)).reshape(shares.shape[:-1])

@@ -70,21 +70,26 @@ def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: floa
     return Optimum(plan, merit, line, [Minimum(float(plan[0]), merit), *others])
 
 
-def best_merits(assessor: Assessor, tolerance: float = 1e-4) -> Array:
-    """The merit of the best plan for each of the assessor's scenarios."""
-    problem = assessor.problem
+def against_the_best(assessor: Assessor, plan: Array | None, tolerance: float = 1e-4) -> tuple[Array, Array]:
+    """In each of the assessor's scenarios: the loss of `plan`, and the merit of the best plan."""
+    problem, candidates = assessor.problem, assessor.problem.candidates
     if len(problem.levels) > 2:
-        return joint.joint_best_merits(assessor)
-    candidates = problem.candidates
+        return np.zeros(0) if plan is None else assessor(plan[None, None]).loss[:, 0], joint.joint_best_merits(assessor)
+    grid = candidates.nearest(first_change_scan(problem, assessor.theta, COARSE_SHARES))
+    # The plan rides along with the scan, in its last column.
+    extras = np.append(candidates.ends if len(candidates.lows) > 1 else [], grid[0, 0] if plan is None else plan)
+    grid = np.maximum(np.hstack([grid, np.tile(extras, (len(grid), 1))]), SHORTEST)
+    scanned = assessor.constrained(grid[..., None])
 
     def merits(times: Array) -> Array:
-        return assessor.merits(times[..., None])
+        return assessor.constrained(times[..., None]).merit(problem.min_failures)
 
-    grid = candidates.nearest(first_change_scan(problem, assessor.theta, COARSE_SHARES))
-    if len(candidates.lows) > 1:
-        grid = np.hstack([grid, np.tile(candidates.ends, (len(grid), 1))])
-    grid = np.maximum(grid, SHORTEST)
-    return search.zoom(merits, candidates.nearest, *search.bracket(grid, merits(grid)), tolerance)[1]
+    brackets = search.bracket(grid[:, :-1], scanned.merit(problem.min_failures)[:, :-1])
+    return scanned.loss[:, -1], search.zoom(merits, candidates.nearest, *brackets, tolerance)[1]
+
+
+def best_merits(assessor: Assessor) -> Array:
+    return against_the_best(assessor, None)[1]
 
 
 def why_unidentified(problem: StepProblem, plan: Array, field: str) -> InputError:

@@ -112,13 +112,13 @@ class Assessor:
     def _mean_duration(self) -> MeanDuration:
         return self.problem.mean_duration(self.problem.theta)
 
-    def merits(self, change_times: Array) -> Array:
+    def constrained(self, change_times: Array) -> Assessment:
         """Constraints are judged at the guesses, so every scenario chooses among the same plans."""
         problem, found = self.problem, self(change_times)
         if problem.min_failures and self is not problem.assess:
             guessed = problem.assess(change_times.reshape(1, -1, change_times.shape[2]))
             found = replace(found, failures=guessed.failures.reshape(-1, *change_times.shape[:2]))
-        return found.merit(problem.min_failures)
+        return found
 
     def __call__(self, change_times: Array) -> Assessment:
         size, parts = max(_BLOCK // len(self.theta), 1), []

@@ -14,6 +14,7 @@ from app.engine.planning.criteria import Precision, precision
 from app.engine.planning.line import WINDOW_EFFICIENCY
 from app.engine.planning.optimum import (
     Optimum,
+    against_the_best,
     best_merits,
     line_through,
     optimise,
@@ -231,9 +232,7 @@ def _sensitivity(problem: StepProblem, times: Array, factor: float) -> list[Sens
     if len(problem.levels) > MOST_OPTIMISED_STEPS:
         return []
     rows = scenarios.one_at_a_time(problem.model, problem.theta, factor)
-    assessor = Assessor(problem, rows)
-    losses = assessor(times[None, None]).loss[:, 0]
-    return sensitivities(problem.model, rows, factor, losses, best_merits(assessor, tolerance=1e-3))
+    return sensitivities(problem.model, rows, factor, *against_the_best(Assessor(problem, rows), times, 1e-3))
 
 
 def step_plan(problem: StepProblem, wishes: Wishes) -> StepPlan:
