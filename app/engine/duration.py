@@ -10,8 +10,11 @@ from app.engine import quadrature
 from app.engine.base import Array
 from app.engine.censoring import Censoring
 from app.engine.exposure import Step, Timeline
+from app.engine.stopping import Stopping
 
 _PROBABILITIES = np.array([0.05, 0.5, 0.95])
+# In logs: no scale that a request may have brings this back within the floats.
+_BEYOND_FLOATS = 1000.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,27 @@ class Duration:
     p95: float
 
 
+class _Tilted:
+    """The law of the stopping exposure, read from the same law tilted by e^(rate z), which reaches further out."""
+
+    def __init__(self, stopping: Stopping, rate: float) -> None:
+        self._rate = rate
+        self.law, self._log_factor = stopping.tilted(rate) if rate else (stopping, 0.0)
+        self.marks: Array = np.log(self.law.landmarks)
+
+    def log_weight(self, v: Array) -> Array:
+        """ln of the density of v = ln z."""
+        z = np.exp(v)
+        return self._log_factor - self._rate * z + self.law.log_density(z) + v
+
+    def handover(self, last: Step) -> float | None:
+        """If the mean has weight where this law fades out, the v at which a more tilted one must take over."""
+        v = np.append(self.marks[:-2], np.linspace(self.marks[-2], self.marks[-1], 12))
+        v = v[self.law.log_density(np.exp(v)) + v > -55]
+        weights = last.distribution.inverse(np.exp(v), *last.shapes) + self.log_weight(v)
+        return float(v[-1]) if len(v) and weights.max() - 22 < weights[-1] < _BEYOND_FLOATS else None
+
+
 class MeanDuration:
     """The mean duration of tests that share a censoring rule and the distribution of their last step."""
 
@@ -31,14 +55,21 @@ class MeanDuration:
         # A power tail makes time grow as e^(rate z). Moving that factor into the law of z leaves a tame integrand.
         index = math.inf if censoring.deadline < math.inf else float(last.distribution.tail_index(*last.shapes))
         self.finite = index * stopping.last_rate > 1 + 1e-12
-        self._rate = 1 / index if self.finite and index * stopping.last_rate < 4 else 0.0
-        self._law, self._log_factor = stopping.tilted(self._rate) if self._rate else (stopping, 0.0)
-        marks = np.log(self._law.landmarks)
-        self._edges = np.concatenate([marks[0] - np.array([32, 24, 17, 11, 7, 4, 2, 1]), marks])
+        rate = 1 / index if self.finite and index * stopping.last_rate < 4 else 0.0
+        law = _Tilted(stopping, rate)
+        self._edges = np.concatenate([law.marks[0] - np.array([32, 24, 17, 11, 7, 4, 2, 1]), law.marks])
+        self._laws = [(-math.inf, law)]
+        # A tail that is steep only for a while, as a wide lognormal's is, can put the mean beyond that law too.
+        while self.finite and censoring.deadline == math.inf and (start := law.handover(last)) is not None:
+            rate = (rate + stopping.last_rate) / 2
+            self._laws.append((start, law := _Tilted(stopping, rate)))
+            self._edges = np.append(self._edges[self._edges < start], np.linspace(start, law.marks[-1], 8))
 
     def _log_weight(self, v: Array) -> Array:
-        z = np.exp(v)
-        return self._log_factor - self._rate * z + self._law.log_density(z) + v
+        weights = self._laws[0][1].log_weight(v)
+        for start, law in self._laws[1:]:
+            weights = np.where(v > start, law.log_weight(v), weights)
+        return weights
 
     def _log_time(self, timeline: Timeline, v: Array) -> Array:
         shortest, longest = np.log([self._censoring.earliest_end, self._censoring.deadline])

@@ -6,8 +6,11 @@ from app.engine.at_risk import exposures
 from app.engine.censoring import Censoring
 from app.engine.distributions import DISTRIBUTIONS
 from app.engine.inference.likelihood import Likelihood
+from app.engine.inference.prediction import Estimate, order_statistic
+from app.engine.model import Form
 from app.engine.planning.removals import seen
 from app.engine.sampling import Procedure, Run, simulate
+from app.engine.stress import NONE
 from tests.support import oracle
 from tests.support.cases import BURR, OVEN, RULES, WEIBULL, life_at, plan, problem_of, random_request, without
 
@@ -119,6 +122,28 @@ def test_mean_duration_under_a_tail_that_barely_allows_one(k, removals):
     rates = Censoring(10, 8, removals=removals and tuple(removals)).rates
     result = plan({**request, "removals": removals, "change_times": [5]})
     assert result.duration.mean == pytest.approx(7 * (np.prod(rates / (rates - 1 / k)) - 1), rel=1e-7)
+
+
+@pytest.mark.parametrize("sigma", [1, 6, 9, 12, 20, 30])
+@pytest.mark.parametrize("removals", [None, [1, 0]])
+def test_mean_duration_that_lies_far_out_in_a_lognormal_tail(sigma, removals):
+    """The later of two lives has mean 2 e^(σ²/2) Φ(σ/√2). Withdrawing one of three units leaves a mixture of two."""
+    parameters = {"sigma": sigma, "scale": 1, "acceleration_factor": 1}
+    test = {"n": 3 if removals else 2, "r": 2, "removals": removals, "change_times": [1]}
+    found = plan({"distribution": "lognormal", "parameters": parameters, **test}).duration.mean
+
+    def first_of(n):
+        return integrate.quad(lambda u: n * stats.norm.pdf(u) * stats.norm.sf(u + sigma) ** (n - 1), -40, 40)[0]
+
+    mean = 1.5 - 0.5 * first_of(3) if removals else 2 * stats.norm.cdf(sigma / np.sqrt(2))
+    assert found == pytest.approx(mean * np.exp(sigma**2 / 2), rel=1e-7)
+
+
+def test_mean_of_a_middle_failure_whose_weight_is_in_a_steep_stretch():
+    """The figure is from 40-digit quadrature over the log odds of F."""
+    form = Form(DISTRIBUTIONS["moebx"], NONE)
+    estimate = Estimate(form, np.log([5e-6 * 6**-0.15, 0.031]), np.eye(2))
+    assert order_statistic(estimate, 13, 25, 0.0, 0.95).mean == pytest.approx(1.456e-66, rel=1e-3, abs=0)
 
 
 def test_an_infinite_mean_duration_is_said():
