@@ -7,7 +7,6 @@ from fastapi import Path, Response
 
 from app.db.store import Record
 from app.engine.base import suggest
-from app.engine.clock import computing
 from app.errors import NotFound
 from app.fits.routes import FITS
 from app.jobs.routes import JOBS
@@ -55,20 +54,17 @@ def _add_routes(collection: Collection, noun: str, with_sheet: bool = False) -> 
         from app.reports.plots.canvas import render
 
         record = app.store.get(table, resource_id)
-        with computing(app.settings.compute_seconds):
-            plots = service.stored_report(app.store, table, record).plots
-            if name not in plots:
-                raise NotFound(f"This {noun} has no such plot. {suggest(name, plots) if plots else ''}".strip(), "name")
-            return _file(render(plots[name], ending), record, name, ending)
+        plots = app.compute(lambda: service.stored_report(app.store, table, record).plots)
+        if name not in plots:
+            raise NotFound(f"This {noun} has no such plot. {suggest(name, plots) if plots else ''}".strip(), "name")
+        return _file(app.compute(lambda: render(plots[name], ending)), record, name, ending)
 
     @route("report", "html", "report", f"The report of a {noun}")
     def get_report(app: App, id: Id) -> Response:
         """One HTML file that needs no network, and prints on A4 or Letter."""
         record = app.store.get(table, id)
-        with computing(app.settings.compute_seconds):
-            return _file(
-                document.html(service.stored_report(app.store, table, record)).encode(), record, "report", "html"
-            )
+        page = app.compute(lambda: document.html(service.stored_report(app.store, table, record)))
+        return _file(page.encode(), record, "report", "html")
 
     @route("plots/{name}.svg", "svg", "plot_svg", f"A plot of a {noun}, as SVG")
     def get_svg(app: App, id: Id, name: PlotName) -> Response:

@@ -3,8 +3,8 @@
 import json
 import re
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Body, Depends, Header, Path, Query, Request, Response
 from fastapi.routing import APIRoute
@@ -19,6 +19,9 @@ from app.schemas import Text
 from app.settings import Settings
 from app.validation import read_json
 from app.web.problems import responses
+from app.web.turns import Turns
+
+Made = TypeVar("Made")
 
 
 class _JsonRequest(Request):
@@ -49,15 +52,18 @@ class Services:
 
     store: Store
     settings: Settings
+    turns: Turns = field(default_factory=Turns)
+
+    def compute(self, make: Callable[[], Made]) -> Made:
+        with self.turns.take(), computing(self.settings.compute_seconds):
+            return make()
 
     def answer(self, make: Callable[[], BaseModel]) -> Response:
         """Compute something that is not stored."""
-        with computing(self.settings.compute_seconds):
-            return json_response(make().model_dump_json())
+        return json_response(self.compute(make).model_dump_json())
 
     def create(self, table: Table, make: Callable[[], Draft], once: Once | None) -> Record:
-        with computing(self.settings.compute_seconds):
-            return self.store.create(table, make, once)
+        return self.store.create(table, lambda: self.compute(make), once)
 
 
 async def _services(request: Request) -> Services:
