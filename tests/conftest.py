@@ -16,7 +16,7 @@ threadpool_limits(1)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-services", action="store_true", help="fail, not skip, without PostgreSQL or Chromium")
+    parser.addoption("--require-services", action="store_true", help="fail, not skip, if a program is not installed")
 
 
 def _needs(request, found, name):
@@ -76,6 +76,11 @@ def sqlite_url(tmp_path):
 @pytest.fixture(scope="session")
 def chromium(request):
     return _needs(request, shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+
+
+@pytest.fixture
+def curl(request):
+    return _needs(request, shutil.which("curl"), "curl")
 
 
 @pytest.fixture
