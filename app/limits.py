@@ -8,6 +8,8 @@ BODY_BYTES = MEBIBYTE
 DATA_BYTES = 32 * MEBIBYTE
 #: all the large bodies that one process holds at a time
 BYTES_IN_PROGRESS = 64 * MEBIBYTE
+#: files that one process reads at a time; the rest wait
+IMPORTS_AT_ONCE = 2
 UNPACKED_XLSX_BYTES = 128 * MEBIBYTE
 JSON_DEPTH = 16
 JSON_KEYS = 100

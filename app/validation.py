@@ -53,13 +53,13 @@ def read_json(body: bytes) -> Any:
     if text.count("[") + text.count("{") > limits.JSON_DEPTH:
         bare = _STRING.sub("", text).encode()
         brackets = np.frombuffer(bare.translate(None, _NOT_BRACKETS), np.uint8)
+        if bare.count(b",") + len(brackets) // 2 > limits.JSON_VALUES:
+            raise InputError(f"The JSON has more values than the limit of {limits.JSON_VALUES:,}.", "body")
         if (
             np.cumsum(np.where(brackets & 2, np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0)
             > limits.JSON_DEPTH
         ):
             raise InputError(f"The JSON is nested deeper than the limit of {limits.JSON_DEPTH} levels.", "body")
-        if bare.count(b",") + len(brackets) // 2 > limits.JSON_VALUES:
-            raise InputError(f"The JSON has more values than the limit of {limits.JSON_VALUES:,}.", "body")
     try:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:

@@ -1,9 +1,11 @@
+import threading
 from typing import Annotated
 
 from fastapi import Depends, Query, Request, Response
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
+from app import limits
 from app.datasets import service
 from app.datasets.schemas import Dataset, DatasetPage, DatasetRequest, ImportOptions
 from app.datasets.tables import datasets
@@ -19,6 +21,8 @@ DATASETS = Collection("/datasets", datasets)
 _EXAMPLES = examples(
     {"Light bulbs (Zhu, 2010)": {"name": "light bulbs", "time_unit": "h", "observations": LIGHT_BULBS}}
 )
+# A small file can unpack to many rows, so the limit on bytes in progress does not bound their memory.
+_reading = threading.Semaphore(limits.IMPORTS_AT_ONCE)
 _BINARY = {"type": "string", "format": "binary", "description": "A CSV, TSV, text or xlsx file."}
 _UPLOAD = {
     "required": True,
@@ -68,7 +72,8 @@ def import_dataset(
     """Read a CSV, TSV, text or xlsx file, sent as multipart or as the raw body. `result.reading` says how it was read.
     An ambiguous file is refused, with the option that settles it."""
     once = Once.of(key, "import", options, content)
-    return DATASETS.created(app.create(datasets, lambda: service.import_dataset(content, options), once))
+    with _reading:
+        return DATASETS.created(app.create(datasets, lambda: service.import_dataset(content, options), once))
 
 
 DATASETS.add_routes(routes, Dataset, DatasetPage)

@@ -29,6 +29,6 @@ def check() -> None:
     if time.thread_time() > deadline:
         raise InputError(
             f"This request passed the limit of {seconds:g} seconds of computing. "
-            "Ask for fewer steps, uncertain parameters, sizes or distributions at once.",
+            "Ask for fewer steps, uncertain parameters, sizes, distributions or rows at once.",
             "body",
         )

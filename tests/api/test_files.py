@@ -158,10 +158,10 @@ def test_an_ambiguous_file_names_the_place_and_the_option_that_settles_it(conten
     assert rows(read(content, **options))[0][:2] == first
 
 
-def oversized_workbook():
+def archive_of(sheet):
     saved = io.BytesIO()
     with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", b" " * 140_000_000)
+        archive.writestr("xl/worksheets/sheet1.xml", sheet)
     return saved.getvalue()
 
 
@@ -202,8 +202,24 @@ def test_a_bad_file_gets_the_row_and_the_cause_and_stores_nothing(api, content, 
     assert api.get("/v1/datasets?name=bad file").json()["items"] == []
 
 
-def test_a_workbook_is_limited_by_its_unpacked_size(api):
-    assert "limit of 128 MiB" in api.upload(oversized_workbook()).json()["detail"]
+@pytest.mark.parametrize(
+    ("piece", "repeats", "words"),
+    [
+        (b" ", 140_000_000, "limit of 128 MiB"),
+        (b'<row r="1">' + b"<c/>" * 100_000 + b"</row>", 40, "limit of 3,000,000 cells"),
+        (b"<row></row>", 1_100_000, "limit of 1,048,576 rows"),
+    ],
+    ids=["bytes", "cells", "rows"],
+)
+def test_a_workbook_is_limited_by_its_unpacked_size(api, piece, repeats, words):
+    assert words in api.upload(archive_of(piece * repeats)).json()["detail"]
+
+
+def test_a_formatted_blank_in_the_last_column_is_no_column():
+    book, saved = openpyxl.load_workbook(io.BytesIO(SAME["xlsx"])), io.BytesIO()
+    book["Data"]["XFD4"].number_format = "0.00"
+    book.save(saved)
+    assert rows(read(saved.getvalue())) == ROWS
 
 
 def test_a_second_sheet_of_data_is_mentioned_and_can_be_chosen():

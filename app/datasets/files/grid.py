@@ -52,9 +52,8 @@ def show(cell: Cell) -> str:
 def collect(rows: Iterable[tuple[int, list[Cell]]]) -> list[Row]:
     """The rows that are not blank, without their trailing blanks, within the limits."""
     kept, cells = [], 0
-    for count, (number, values) in enumerate(rows):
-        if not count % 2048:
-            clock.check()
+    for number, values in rows:
+        clock.check()
         while values and values[-1] == "":
             values.pop()
         if not values:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ _MOST_SHEETS = 50
 _PART_BYTES = 4 * limits.MEBIBYTE
 _STRINGS_BYTES = 24 * limits.MEBIBYTE
 _CHUNK_BYTES = limits.MEBIBYTE
+_CELL_TAG = re.compile(rb"[<:]c(?: |/|><)")
 
 warnings.filterwarnings("ignore", module="openpyxl")
 
@@ -43,12 +45,16 @@ def _check_size(content: bytes) -> None:
 
 
 def _in_rows(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bool:
-    """Whether a large sheet is rows of ordinary length, which are read one at a time, and not too many of them."""
-    rows = 0
+    """Whether a large sheet is rows of ordinary length, which are read one at a time. Too many cells are refused."""
+    rows = cells = 0
     with archive.open(part) as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             rows += (found := chunk.count(b"row r=") or chunk.count(b"row>") // 2)
-            if rows > _EXCEL_ROWS or (len(chunk) == _CHUNK_BYTES and not found):
+            cells += len(_CELL_TAG.findall(chunk))
+            for count, limit, what in ((rows, _EXCEL_ROWS, "rows"), (cells, limits.CELLS, "cells")):
+                if count > limit:
+                    raise InputError(f"With its blanks, a sheet passes the limit of {limit:,} {what}.", "file")
+            if len(chunk) == _CHUNK_BYTES and not found:
                 return False
     return True
 
@@ -63,7 +69,9 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
     # Some programs write a wrong size for the sheet, which would cut it short.
     sheet.reset_dimensions()
     for number, values in enumerate(islice(sheet.iter_rows(values_only=True), _EXCEL_ROWS), 1):
-        yield number, [_cell(value) for value in values]
+        # One formatted blank in the last column pads its row with thousands of others.
+        padded = len(values) > limits.COLUMNS and values[limits.COLUMNS :].count(None) == len(values) - limits.COLUMNS
+        yield number, [_cell(value) for value in (values[: limits.COLUMNS] if padded else values)]
 
 
 def _choose(sheets: list[Any], options: ImportOptions) -> tuple[Any, list[Notice]]:
