@@ -50,6 +50,8 @@ Block = str | Table | Items | Plot
 class Section:
     heading: str
     blocks: Sequence[Block]
+    #: what it finds against the report's headline, for the warnings at the top
+    objections: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True)

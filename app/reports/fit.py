@@ -154,7 +154,8 @@ def goodness_section(result: GoodnessOfFitResult) -> Section:
         for name, (_, test) in zip(names, result.tests, strict=True)
     ]
     text = f"{_repeats(result)} A small p-value speaks against the model; a large one does not prove it."
-    return Section("Goodness of fit", [text, Table(["Test", "Statistic", "p-value"], rows), *_caveats(result)])
+    blocks: list[Block] = [text, Table(["Test", "Statistic", "p-value"], rows), *_caveats(result)]
+    return Section("Goodness of fit", blocks, [notice for notice in result.warnings if notice.code == "poor_fit"])
 
 
 def fit_report(fit: StoredFit, analyses: Sequence[Section] = ()) -> Report:
@@ -174,6 +175,7 @@ def fit_report(fit: StoredFit, analyses: Sequence[Section] = ()) -> Report:
         ]
         life, parameters = _estimates(fit, units)
         body = [Section("Finding", [Items(finding, "procedure")])] if finding else []
-        body += [warnings_section(result.warnings), parameters, _data(fit, units), life]
+        warnings = [*result.warnings, *(notice for section in analyses for notice in section.objections)]
+        body += [warnings_section(warnings), parameters, _data(fit, units), life]
     assumptions = Section("Assumptions", [Items(model_lines(request, bool(request.change_times)))])
     return Report("Analysis of a life test", request, result, [*body, *analyses, assumptions])

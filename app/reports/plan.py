@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from app.engine.base import listing
 from app.models.service import build_censoring, build_guesses
 from app.plans.schemas.common import DesignFields, DesignResult, Robustness
 from app.plans.schemas.constant import ConstantPlanRequest, ConstantPlanResult
@@ -78,20 +79,18 @@ def _assumptions(request: DesignFields, stepped: bool) -> Section:
 
 
 def _timing(request: PlanRequest, result: PlanResult, units: Units) -> Section:
-    lines = []
-    for index, window in enumerate(result.windows):
-        digits, name = (
-            procedure.change_digits(result, index),
-            "The change" if len(result.windows) == 1 else f"Change {index + 1}",
-        )
-        if window.low < window.high and not result.steps[index + 1].vanished:
+    lines, changes = [], procedure.kept_steps(result)[1:]
+    for step in changes:
+        window, digits = result.windows[step - 1], procedure.change_digits(result, step - 1)
+        name = "The change" + f" at {units.moment(result.steps[step].start, digits)}" * (len(changes) > 1)
+        if window.low < window.high:
             lines.append(
                 f"{name} can be made from {number(window.low, digits)} "
                 f"to {units.timed(window.high, digits)} and lose under 5%."
             )
     lines += ["Each window holds with the other changes on time."] * (len(lines) > 1)
     if safer := result.safer_plan:
-        times = ", ".join(units.moment(time, 4) for time in safer.change_times)
+        times = listing([units.moment(time, 4) for time in safer.change_times])
         lines.append(
             f"A safer plan changes at {times}: it expects 4 failures or more in each step, "
             f"and is {percent(safer.efficiency)} efficient."
@@ -99,8 +98,13 @@ def _timing(request: PlanRequest, result: PlanResult, units: Units) -> Section:
     blocks: list[Block] = [" ".join(lines) or "No other candidate time is within 5% of this one."]
     if result.curve:
         best = result.local_optima[0]
+        varied = (
+            "time at which step 1, which the plan skips, would end"
+            if result.steps[0].vanished
+            else "time of the change"
+        )
         caption = (
-            f"Efficiency against the time of the change. It peaks among the candidates at {units.moment(best.tau, 4)}. "
+            f"Efficiency against the {varied}. It peaks among the candidates at {units.moment(best.tau, 4)}. "
             "A plan that is 50% efficient needs twice the units for the same precision."
         )
         blocks.append(

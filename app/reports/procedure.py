@@ -47,8 +47,12 @@ def removals_table(result: PlanResult) -> Table | None:
     return Table(["At failure", "Units to withdraw"], rows)
 
 
+def kept_steps(result: PlanResult) -> list[int]:
+    return [j for j, step in enumerate(result.steps) if not step.vanished] or [0]
+
+
 def step_procedure(request: PlanRequest, result: PlanResult, units: Units) -> list[str]:
-    kept = [j for j, step in enumerate(result.steps) if not step.vanished] or [0]
+    kept = kept_steps(result)
 
     def stress(j: int) -> str:
         value = result.steps[j].stress

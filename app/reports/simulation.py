@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from app.engine.base import listing
 from app.jobs.schemas.requests import SimulationRequest
 from app.jobs.schemas.results import Behaviour, SimulationResult
 from app.reports.document import Block, Items, Plot, Report, Section, Table, model_lines, warnings_section
@@ -11,6 +12,7 @@ from app.reports.procedure import duration_line, rule_in_words
 from app.reports.text import Units, exact_percent, number, percent
 
 _MOST_PANELS = 9
+_ROBUST = "The robust figure is half the width of the middle 68% of the estimates, which a few wild ones do not move."
 
 
 def _targets(result: SimulationResult, units: Units) -> list[tuple[str, Behaviour]]:
@@ -49,8 +51,8 @@ def _test(request: SimulationRequest, units: Units) -> str:
         )
         share = f"Stop each group when {exact_percent(request.failure_fraction or 1)} have failed."
         return f"Test {groups}. {rule_in_words(None, request.end_time, None, units) if request.end_time else share}"
-    times = ", ".join(units.moment(time, 4) for time in request.change_times or ())
-    change = f" Change the stress at {times}." if times else ""
+    times = [units.moment(time, 4) for time in dict.fromkeys(request.change_times or ())]
+    change = f" Change the stress at {listing(times)}." if times else ""
     removals = " Withdraw units at failures, as planned." * any((request.removals or [])[:-1])
     stop = rule_in_words(request.r, request.end_time, request.stop_rule, units)
     return f"Test {request.n:,} units.{change}{removals} {stop}"
@@ -65,7 +67,7 @@ def rehearsal(request: SimulationRequest, result: SimulationResult) -> Section:
     warnings = [notice.message for notice in result.warnings if notice.code != "unit_dependent_model"]
     return Section(
         "Latest rehearsal",
-        [intro, _against_prediction(result, units), *([Items(warnings, "warnings")] * bool(warnings))],
+        [intro, _against_prediction(result, units), _ROBUST, *([Items(warnings, "warnings")] * bool(warnings))],
     )
 
 
@@ -112,7 +114,7 @@ def simulation_report(request: SimulationRequest, result: SimulationResult) -> R
         ],
     )
     drawn = [(name, found) for name, found in targets if found.histogram][:_MOST_PANELS]
-    spread: list[Block] = [_against_prediction(result, units)]
+    spread: list[Block] = [_against_prediction(result, units), _ROBUST]
     if drawn:
         caption = (
             "The distribution of each estimate over the simulated tests, with the curve that the information predicts."

@@ -147,6 +147,13 @@ def test_reports_include_the_latest_jobs(api, resources):
     assert "no failures in step 2" in api.get(resources["no maximum"]["links"]["report"]).text
 
 
+def test_a_poor_fit_is_among_the_warnings_at_the_top(api):
+    rows = [{"time": 100 + time, "status": "failed"} for time in range(40)]
+    fit = api.make("/v1/fits", {"distribution": "exponential", "stress_model": "none", "observations": rows})
+    api.run(f"/v1/fits/{fit['id']}/goodness-of-fit", {"replicates": 100, "seed": 1})
+    assert "unlikely under this model" in api.get(fit["links"]["report"]).text.partition("<h2>Estimates")[0]
+
+
 @pytest.mark.parametrize("name", ["plan", "constant", "law", "simulation"])
 def test_text_stays_text_in_plots_cells_and_headers(api, resources, name):
     links = resources[name]["links"]

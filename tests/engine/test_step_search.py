@@ -60,6 +60,16 @@ def test_the_ends_of_the_window_keep_95_percent():
         assert plan({**WEIBULL, "change_times": [time]}).efficiency == pytest.approx(0.95, abs=1e-5)
 
 
+@pytest.mark.parametrize("stresses", [[70, 90, 120], [70, 95, 105, 120]])
+def test_a_plan_that_skips_its_middle_steps_has_the_window_and_curve_of_two_steps(stresses):
+    skipping, two = plan({**OVEN, "stresses": stresses}), plan({**OVEN, "stresses": [70, 120]})
+    for window in skipping.windows:
+        assert (window.low, window.high) == pytest.approx((two.tau_window.low, two.tau_window.high), rel=1e-4)
+    times, shown = np.array([(point.tau, point.criterion_value) for point in skipping.curve]).T
+    assert times.max() > two.tau_window.high
+    assert shown == pytest.approx(values({**OVEN, "stresses": [70, 120]}, times)[0], rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("limits", "allowed"),
     [

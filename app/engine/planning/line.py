@@ -22,12 +22,12 @@ class Minimum:
 
 
 class Line:
-    """A scan of change time `index` of the plan `held`, over `grid` and the candidates near it."""
+    """A scan of the changes `moved` of the plan `held`, all at one time, over `grid` and the candidates near it."""
 
-    def __init__(self, assess: Assess, held: Array, index: int, grid: Array, candidates: Candidates) -> None:
-        self._assess, self._held, self._index, self.candidates = assess, held, index, candidates
+    def __init__(self, assess: Assess, held: Array, moved: range, grid: Array, candidates: Candidates) -> None:
+        self._assess, self._held, self._moved, self.candidates = assess, held, moved, candidates
         grid = np.concatenate([grid.ravel(), candidates.nearest(grid.ravel()), candidates.landmarks()])
-        low, high = np.concatenate([[0.0], held, [np.inf]])[[index, index + 2]]
+        low, high = np.concatenate([[0.0], held, [np.inf]])[[moved.start, moved.stop + 1]]
         times = np.unique(grid[(grid > 0) & (grid >= low) & (grid <= high)])
         # Between twins only rounding decides, and a bracket would lose one of its sides. The one at an end stays.
         twins = np.flatnonzero(times[1:] < times[:-1] * (1 + search.SAME))
@@ -38,7 +38,7 @@ class Line:
     def at(self, times: Array) -> Assessment:
         plans = np.empty((1, times.size, len(self._held)))
         plans[:] = self._held
-        plans[0, :, self._index] = times.ravel()
+        plans[0, :, self._moved.start : self._moved.stop] = times.reshape(-1, 1)
         return self._assess(plans)
 
     def _merit(self, floor: float) -> search.Objective:
@@ -56,7 +56,8 @@ class Line:
         before, after = index - np.append(False, joined)[: len(times)], index + np.append(joined, False)[: len(times)]
         dips = np.flatnonzero((merits <= merits[before]) & (merits <= merits[after]) & np.isfinite(merits))
         # A slope that runs off the end of the test is no minimum, unless there is nothing better.
-        failures = self.scanned.failures[:, 0, : len(self.times)][:, self.allowed][self._index : self._index + 2, dips]
+        sides = self.scanned.failures[[self._moved.start, self._moved.stop], 0, : len(self.times)]
+        failures = sides[:, self.allowed][:, dips]
         dips = dips[(failures.min(axis=0) > 1e-6 * failures.max(axis=0)) | (merits[dips] <= merits.min(initial=np.inf))]
         kept: list[int] = []
         for dip in dips[np.argsort(merits[dips], kind="stable")]:

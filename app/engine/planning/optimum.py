@@ -13,6 +13,9 @@ from app.engine.planning.line import Line, Minimum
 from app.engine.planning.problem import Assess, Assessor, StepProblem
 from app.engine.planning.scan import COARSE_SHARES, SHORTEST, first_change_scan, scan
 
+#: A step shorter than this share of its end time has no length.
+NO_LENGTH = 1e-8
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -27,14 +30,22 @@ class Optimum:
         return self.merit < search.INFEASIBLE
 
 
-def line_through(problem: StepProblem, assess: Assess, plan: Array, index: int, candidates: Candidates) -> Line:
-    """The scan of one change time of a plan."""
+def coinciding(problem: StepProblem, plan: Array, index: int) -> range:
+    """The changes that are one with change `index` in the lab, because the steps between them are skipped."""
+    same = np.flatnonzero(np.abs(plan - plan[index]) <= NO_LENGTH * plan[index])
+    inside = 0 < plan[index] < problem.censoring.deadline
+    return range(same[0], same[-1] + 1) if inside else range(index, index + 1)
+
+
+def line_through(problem: StepProblem, assess: Assess, plan: Array, moved: range, candidates: Candidates) -> Line:
+    """The scan of one change time of a plan, or of several that move as one."""
+    index = moved.start
     timeline = Timeline(problem.model.form, problem.theta, problem.levels[: index + 1], list(plan[:index]))
     after = float(plan[index - 1]) if index else 0.0
     grid = scan(problem, timeline, after).ravel()
-    if index + 1 < len(plan):
-        grid = np.append(grid, after + (plan[index + 1] - after) * COARSE_SHARES)
-    return Line(assess, plan, index, np.append(grid, plan[index : index + 2]), candidates)
+    if moved.stop < len(plan):
+        grid = np.append(grid, after + (plan[moved.stop] - after) * COARSE_SHARES)
+    return Line(assess, plan, moved, np.append(grid, plan[index : moved.stop + 1]), candidates)
 
 
 def _from_line(line: Line, floor: float) -> Optimum:
@@ -56,16 +67,21 @@ def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: floa
         grid = first_change_scan(problem, theta)
         if len(theta) > 1:
             grid = np.append(grid[0], np.quantile(grid, np.linspace(0, 1, 41), method="nearest"))
-        return _from_line(Line(assess, np.zeros(1), 0, grid, problem.candidates), floor)
+        return _from_line(Line(assess, np.zeros(1), range(1), grid, problem.candidates), floor)
 
     plan = joint.joint_optimum(problem, assess, floor, starts=6 if len(theta) == 1 else 2)
     merit = float(assess(plan[None, None]).merit(floor)[0, 0])
     # Each change is then scanned over its whole reach, which can leave a valley that local search cannot.
     for index in reversed(range(len(plan))):
-        line = line_through(problem, assess, plan.copy(), index, problem.candidates)
+        line = line_through(problem, assess, plan.copy(), range(index, index + 1), problem.candidates)
         minima = line.minima(floor)
         if minima and minima[0].merit < merit - 1e-9:
             plan[index], merit = minima[0].time, minima[0].merit
+    if len(first := coinciding(problem, plan, 0)) > 1:
+        line = line_through(problem, assess, plan.copy(), first, problem.candidates)
+        minima = line.minima(floor)
+        if minima and minima[0].merit < merit - 1e-9:
+            plan[first], merit = minima[0].time, minima[0].merit
     others = [found for found in minima if found.merit > merit + 1e-6]
     return Optimum(plan, merit, line, [Minimum(float(plan[0]), merit), *others])
 

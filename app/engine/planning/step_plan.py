@@ -13,9 +13,11 @@ from app.engine.planning.candidates import Candidates
 from app.engine.planning.criteria import Precision, precision
 from app.engine.planning.line import WINDOW_EFFICIENCY
 from app.engine.planning.optimum import (
+    NO_LENGTH,
     Optimum,
     against_the_best,
     best_merits,
+    coinciding,
     line_through,
     optimise,
     optimise_for,
@@ -186,7 +188,8 @@ def _windows(problem: StepProblem, choice: Choice, loss: float) -> list[Window]:
         if choice.search and choice.optimum and len(times) == 1:
             line = choice.optimum.line
         else:
-            line = line_through(problem, problem.assess if choice.search else unconstrained, times, index, candidates)
+            assess = problem.assess if choice.search else unconstrained
+            line = line_through(problem, assess, times, coinciding(problem, times, index), candidates)
         windows.append(Window(*line.window(time, loss, floor)))
     return windows
 
@@ -207,7 +210,7 @@ def _outcomes(problem: StepProblem, timeline: Timeline, failures: Array, end_exp
                 expected_failures=count if starts[j + 1] > starts[j] else 0.0,
                 probability_no_failure=censoring.no_failure(entries[j], entries[j + 1], end_exposure),
                 vanished=bool(
-                    starts[j + 1] - starts[j] <= 1e-8 * starts[min(j + 1, len(failures) - 1)] or never_reached
+                    starts[j + 1] - starts[j] <= NO_LENGTH * starts[min(j + 1, len(failures) - 1)] or never_reached
                 ),
             )
         )

@@ -157,11 +157,11 @@ class PlanResult(DesignResult):
     tau_window: Window
     """The times around `tau` that keep 95% efficiency; within the candidates, if `tau` was searched for."""
     windows: list[Window]
-    """The same for every change time, each with the others held."""
+    """The same for every change time, each with the others held. Those around a skipped step move together."""
     local_optima: list[CurvePoint]
     """The minima of the criterion among the candidates, best first."""
     curve: list[CurvePoint]
-    """The criterion over the candidates. Later changes are held at their optimum."""
+    """The criterion over the candidates. Later changes are held at their optimum, unless they coincide with it."""
     excluded_curve: list[CurvePoint]
     """The same over the times that the request rules out."""
     safer_plan: SaferPlan | None
