@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel
@@ -79,9 +79,14 @@ def _models(annotation: object) -> Iterator[type[BaseModel]]:
         yield from _models(argument)
 
 
+def _is_dict(annotation: object) -> bool:
+    return get_origin(annotation) is dict or any(map(_is_dict, get_args(annotation)))
+
+
 def _fields_at(annotation: object, path: Sequence[str | int]) -> list[str]:
     for model in _models(annotation):
-        names = [part for part in path if isinstance(part, str)]
+        # The key of a dict is the user's own word, and may be the same as a field's name.
+        names = [part for part in path if isinstance(part, str)][_is_dict(annotation) :]
         if names and names[0] in model.model_fields:
             return _fields_at(model.model_fields[names[0]].annotation, names[1:])
         return list(model.model_fields)
@@ -98,7 +103,7 @@ def explain(errors: Sequence[Mapping[str, Any]], model: object) -> list[tuple[st
         elif kind == "literal_error":
             names = re.findall(r"'([^']*)'", context["expected"]) or re.findall(r"\d+", context["expected"])
             message = f"This is not one of the choices. {suggest(str(error['input']), names)}"
-        elif not path and kind != "string_unicode":
+        elif not path and kind not in ("string_unicode", "value_error"):
             message = "The body must be a JSON object, sent with Content-Type: application/json."
         else:
             message = _MESSAGES[kind].format(**context) if kind in _MESSAGES else f"{error['msg']}."

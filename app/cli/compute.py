@@ -3,6 +3,7 @@
 import json
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Container
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -18,16 +19,20 @@ if TYPE_CHECKING:
 Request = TypeVar("Request", bound="BaseModel")
 
 
-def read_bytes(path: Path) -> bytes:
-    return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+def read_input(path: Path, report: Path | None) -> bytes:
+    if str(path) == "-":
+        return sys.stdin.buffer.read()
+    if report and report.exists() and report.samefile(path):
+        raise InputError(f"--report would overwrite {path}. Give the report another name.")
+    return path.read_bytes()
 
 
-def read_request(path: Path) -> dict[str, Any]:
+def read_request(options: Namespace) -> dict[str, Any]:
     from app.validation import read_json
 
-    body = read_json(read_bytes(path))
+    body = read_json(read_input(options.request, options.report))
     if not isinstance(body, dict):
-        raise InputError(f"{path} must hold one JSON object.")
+        raise InputError(f"{options.request} must hold one JSON object.")
     return body
 
 
@@ -42,8 +47,8 @@ def validated(model: type[Request], body: dict[str, Any]) -> Request:
         raise InputError("\n".join(f"{field}: {text}" for field, text in explain(error.errors(), model))) from None
 
 
-def show(draft: "Draft", report: Path | None) -> None:
-    """Print a resource as the server would, without what only storage gives it."""
+def show(draft: "Draft", report: Path | None, said: Container[str] = ()) -> None:
+    """Print a resource as the server would, without what only storage gives it. Warnings `said` are not repeated."""
     from app import __version__
 
     assert draft.result is not None
@@ -54,7 +59,8 @@ def show(draft: "Draft", report: Path | None) -> None:
         json.dumps({"name": draft.name, "engine_version": __version__, "request": request, "result": result}, indent=2)
     )
     for warning in result["warnings"]:
-        print(f"warning: {warning['message']}", file=sys.stderr)
+        if warning["code"] not in said:
+            print(f"warning: {warning['message']}", file=sys.stderr)
     if report:
         from app.reports.document import html
         from app.reports.service import report_of
@@ -68,7 +74,7 @@ def _plan(options: Namespace) -> None:
     from app.plans.schemas.constant import ConstantPlanRequest
     from app.plans.schemas.step import PlanRequest, SizeRequest
 
-    body = read_request(options.request)
+    body = read_request(options)
     with computing():
         if options.constant_stress or body.keys() & {"stress_range", "units"}:
             draft = constant.make_constant_plan(validated(ConstantPlanRequest, body))
@@ -88,7 +94,7 @@ def _simulate(options: Namespace) -> None:
     from app.jobs.compute import Compute, Prefetcher
     from app.jobs.schemas.requests import SimulationRequest
 
-    settings, request = load_settings(), validated(SimulationRequest, read_request(options.request))
+    settings, request = load_settings(), validated(SimulationRequest, read_request(options))
     with computing():
         task = simulations.simulation(simulations.resolve(request, None))
         with closing(Compute(settings.job_processes, settings.dask_address)) as compute:

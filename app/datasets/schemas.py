@@ -66,11 +66,17 @@ class ImportOptions(Labels):
     failed_value: Text | None = None
     """What marks a failure in the status column, such as `1`, or several with commas. The rest are censored."""
     count_column: Text | None = None
-    """How many units a row stands for; `none` to ignore such a column."""
+    """How many units a row stands for, or beside failures how many were on test; `none` to ignore such a column."""
     failures_column: Text | None = None
     """In place of a status: how many units failed at that time."""
     removals_column: Text | None = None
     """How many working units were withdrawn at that time."""
+    survivors_column: Text | None = None
+    """Beside failures: how many units were still working."""
+    same_units: bool | None = None
+    """With failures and a count or survivors: true if the rows of one stress follow the same units through time."""
+    cumulative: bool | None = None
+    """True if the column of failures is a running total."""
     stress_column: Text | None = None
     """The stress; `none` to ignore such a column."""
     last_ok_column: Text | None = None

@@ -1,7 +1,7 @@
 """Observations as the engine's sample: each row placed in its step or its stress group."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,12 +32,27 @@ class Data:
     summary: Summary
     #: the time and stress units of a stored data set
     labels: Mapping[str, str | None]
+    #: what its import took for granted
+    assumptions: Sequence[Notice]
 
     @classmethod
-    def of(cls, rows: Sequence[Mapping[str, Any]], summary: Summary, labels: Mapping[str, str | None]) -> "Data":
+    def of(cls, rows: Sequence[Mapping[str, Any]], summary: Summary, source: Mapping[str, Any]) -> "Data":
+        """`source` is the result of the data set that holds the rows, if one does."""
         table = [(r["time"], r["status"] == "failed", r["count"], r["stress"], r["last_ok_time"]) for r in rows]
         time, failed, count, stress, last_ok = np.array(table, dtype=float).T
-        return cls(time, failed, count, stress, last_ok, summary, labels)
+        labels = {name: source.get(name) for name in ("time_unit", "stress_unit")}
+        return cls(
+            time, failed, count, stress, last_ok, summary, labels, import_assumptions(source.get("warnings", ()))
+        )
+
+
+def import_assumptions(warnings: Iterable[Mapping[str, str]]) -> list[Notice]:
+    """Those of an import's warnings on which the numbers rest, for the reader of a fit, who has not seen them."""
+    return [
+        Notice(warning["code"], f"From the import: {warning['message']}")
+        for warning in warnings
+        if warning["code"].startswith("assumed_") and warning["code"] != "assumed_encoding"
+    ]
 
 
 def load(request: DataFields, store: Store | None) -> Data:
@@ -47,8 +62,7 @@ def load(request: DataFields, store: Store | None) -> Data:
         return Data.of([vars(row) for row in request.observations], summarise(request.observations), {})
     assert store is not None
     stored = json.loads(store.referenced(request.dataset_id or "", "dataset_id", datasets)["result"])
-    labels = {name: stored[name] for name in ("time_unit", "stress_unit")}
-    return Data.of(stored["observations"], Summary(**stored["summary"]), labels)
+    return Data.of(stored["observations"], Summary(**stored["summary"]), stored)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from app import limits
-from app.datasets.files import words
 from app.db.store import Draft, Store
 from app.engine.base import InputError, Notice
 from app.engine.distributions import DISTRIBUTIONS
@@ -18,11 +18,11 @@ from app.fits.plan_check import StoredPlan
 from app.fits.schemas import CompareRequest, Comparison, DataFields, FitRequest, FitResult, Ranked
 from app.models.service import MODEL_FIELDS, inherit, with_defaults
 from app.plans.tables import constant_stress_plans, plans
+from app.units import unit_of
 
 Fields = TypeVar("Fields", bound=DataFields)
 
 _OF_THE_STRESS_MODEL = ("stress_parameter", "use_stress", "temperature_unit", "known")
-_TEMPERATURES = {"°C": "C", "°F": "F", "K": "K"}
 
 
 def _from_plan(request: Fields, store: Store | None) -> tuple[Fields, StoredPlan | None]:
@@ -43,29 +43,21 @@ def _from_plan(request: Fields, store: Store | None) -> tuple[Fields, StoredPlan
 def _prepare(request: Fields, store: Store | None) -> tuple[Fields, Data, StoredPlan | None]:
     data = load(request, store)
     request, plan = _from_plan(inherit(request, data.labels), store)
-    named = _TEMPERATURES.get(words.unit_of(request.stress_unit or "") or "")
-    if request.stress_model == "arrhenius" and named:
-        if request.temperature_unit not in (None, named):
-            raise InputError(
-                f"temperature_unit is {request.temperature_unit}, but the stresses are labelled {request.stress_unit}. "
-                "Correct temperature_unit or stress_unit.",
-                "temperature_unit",
-                "stress_unit",
-            )
-        request = inherit(request, {"temperature_unit": named})
     return with_defaults(request), data, plan
 
 
-def make_fit(request: FitRequest, store: Store | None = None) -> Draft:
+def make_fit(request: FitRequest, store: Store | None = None, assumptions: Sequence[Notice] = ()) -> Draft:
+    """`assumptions` are those of an import that was not stored."""
     request, data, plan = _prepare(request, store)
     arranged = arrange(request, data)
     found = fit(arranged.model, arranged.sample, request.confidence, np.array(request.quantiles), request.profile)
     faults = plan_check.procedure_faults(plan, request, data) if plan else []
     if plan and request.time_unit and (planned := plan.request["time_unit"]):
         # Only units that we know can be said to differ.
-        units = {words.unit_of(unit) for unit in (planned, request.time_unit)} - {None}
+        units = {unit_of(unit) for unit in (planned, request.time_unit)} - {None}
         faults += [f"its times are in {planned} and the data's in {request.time_unit}"] * (len(units) - 1)
-    warnings = [*found.warnings, *arranged.notices, *plan_check.about_procedure(faults)]
+    warnings = [*found.warnings, *arranged.notices, *data.assumptions, *assumptions]
+    warnings += plan_check.about_procedure(faults)
     warnings += plan_check.about_guesses(plan, request, arranged, found) if plan else []
     cells = zip(arranged.stresses, arranged.sample.failures[0].tolist(), strict=True)
     result = FitResult.model_validate(
@@ -128,4 +120,5 @@ def compare(request: CompareRequest, store: Store | None = None) -> Comparison:
     for index, item in enumerate(ranked):
         item.rank, item.delta_aic, item.akaike_weight = index + 1, float(deltas[index]), float(weights[index])
     unranked = [item for item in items if item.aic is None]
-    return Comparison.model_validate({"items": ranked + unranked, "warnings": _about_ranking(ranked, unranked)})
+    warnings = [*_about_ranking(ranked, unranked), *data.assumptions]
+    return Comparison.model_validate({"items": ranked + unranked, "warnings": warnings})

@@ -16,7 +16,7 @@ from app.fits.stored import StoredFit
 from app.jobs.schemas.requests import BayesRequest, BootstrapRequest, GoodnessOfFitRequest
 from app.jobs.schemas.results import BayesResult, BootstrapResult, GoodnessOfFitResult
 from app.jobs.task import Task, check_work, priors_of, seeded
-from app.models.service import build_censoring, inherit
+from app.models.service import build_censoring, check_change_times, inherit
 
 WithIntervals = TypeVar("WithIntervals", BootstrapRequest, BayesRequest)
 
@@ -24,7 +24,9 @@ WithIntervals = TypeVar("WithIntervals", BootstrapRequest, BayesRequest)
 def _requested(sample: Sample, request: GoodnessOfFitRequest) -> list[Censoring]:
     sizes = [int(units) for units in sample.units]
     if len(sizes) == 1 and not request.failure_fraction:
-        return [build_censoring(sizes[0], request)]
+        censoring = build_censoring(sizes[0], request)
+        check_change_times(sample.change_times, censoring)
+        return [censoring]
     for name in ("r", "removals", "stop_rule"):
         if getattr(request, name):
             raise InputError(

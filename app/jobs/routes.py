@@ -22,11 +22,9 @@ from app.web.problems import STORAGE_ERRORS, responses
 from app.web.resources import (
     App,
     Collection,
-    Cursor,
     Id,
     IdempotencyKey,
-    Limit,
-    NameFilter,
+    ListOptions,
     Services,
     examples,
     json_response,
@@ -131,16 +129,16 @@ async def create_goodness_of_fit(
     return await _on_fit(app, "goodness_of_fit", id, request, key, prefer)
 
 
+class JobListOptions(ListOptions):
+    kind: Kind | None = None
+    """Only jobs of this kind."""
+    status: Status | None = None
+    """Only jobs in this state."""
+
+
 @routes.get("/jobs", response_model=JobPage, summary="List jobs")
-def list_jobs(
-    app: App,
-    limit: Limit = 20,
-    cursor: Cursor = None,
-    name: NameFilter = None,
-    kind: Annotated[Kind | None, Query(description="Only jobs of this kind.")] = None,
-    status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
-) -> Response:
-    return JOBS.page(app.store, limit, cursor, name=name, kind=kind, status=status)
+def list_jobs(app: App, options: Annotated[JobListOptions, Query()]) -> Response:
+    return JOBS.page(app.store, options)
 
 
 @routes.get("/jobs/{id}", response_model=Job, summary="Get a job")

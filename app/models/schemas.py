@@ -25,7 +25,7 @@ class StressFields(Request):
     time_unit: Text | None = None
     """A label for reports, such as `h`. All times are in this one unit."""
     stress_unit: Text | None = None
-    """A label for reports, such as `V`."""
+    """A label for reports, such as `V`. Under `arrhenius`, `°C`, `K` or `°F` also sets `temperature_unit`."""
     stress_model: StressModelName | None = None
     """How stress changes the distribution; by default `acceleration_factor`. See /v1/stress-models."""
     stress_parameter: Text | None = None

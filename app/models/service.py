@@ -16,11 +16,13 @@ from app.engine.model import Form, Model
 from app.engine.planning import guesses
 from app.engine.stress import ACCELERATION_FACTOR, NONE, PER_STEP, STRESS_MODELS, StressModel
 from app.models.schemas import CensoringFields, GuessFields, ModelFields, StressFields
+from app.units import STRESS_UNITS, unit_of
 
 Fields = TypeVar("Fields", bound=BaseModel)
 Modelled = TypeVar("Modelled", bound=StressFields)
 
 MODEL_FIELDS = tuple(name for name in ModelFields.model_fields if name != "name")
+_TEMPERATURES = {"°C": "C", "°F": "F", "K": "K"}
 
 
 def inherit(request: Fields, source: Mapping[str, Any], names: Sequence[str] = MODEL_FIELDS) -> Fields:
@@ -31,7 +33,29 @@ def inherit(request: Fields, source: Mapping[str, Any], names: Sequence[str] = M
 
 def with_defaults(request: Modelled) -> Modelled:
     request = inherit(request, {"stress_model": "acceleration_factor", "stress_parameter": "scale", "known": {}})
-    return inherit(request, {"temperature_unit": "C"}) if request.stress_model == "arrhenius" else request
+    return inherit(request, {"temperature_unit": _temperature_unit(request)})
+
+
+def _temperature_unit(request: StressFields) -> str | None:
+    """Under `arrhenius`, the one that the label of the stresses names, or else C."""
+    if request.stress_model != "arrhenius":
+        return None
+    label = unit_of(request.stress_unit or "", STRESS_UNITS)
+    if label and label not in _TEMPERATURES:
+        raise InputError(
+            f"stress_model arrhenius is for temperatures, but the stresses are labelled {request.stress_unit}. "
+            "Choose inverse_power or log_linear, or correct stress_unit.",
+            "stress_model",
+            "stress_unit",
+        )
+    if label and request.temperature_unit not in (None, _TEMPERATURES[label]):
+        raise InputError(
+            f"temperature_unit is {request.temperature_unit}, but the stresses are labelled {request.stress_unit}. "
+            "Correct temperature_unit or stress_unit.",
+            "temperature_unit",
+            "stress_unit",
+        )
+    return _TEMPERATURES[label or "°C"]
 
 
 def stress_model_of(request: StressFields) -> StressModel:

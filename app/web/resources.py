@@ -8,14 +8,13 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Body, Depends, Header, Path, Query, Request, Response
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from sqlalchemy import Table
 from starlette.concurrency import run_in_threadpool
 
-from app import limits
+from app import limits, schemas
 from app.db.store import Draft, Links, Once, Record, Store
 from app.engine.clock import computing
-from app.schemas import Text
 from app.settings import Settings
 from app.validation import read_json
 from app.web.problems import responses
@@ -82,11 +81,15 @@ IdempotencyKey = Annotated[
         description="Any text unique to this request. A repeat with the same key returns the first resource.",
     ),
 ]
-Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
-Cursor = Annotated[
-    str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before this one.")
-]
-NameFilter = Annotated[Text | None, Query(description="Only those with exactly this name.")]
+
+
+class ListOptions(schemas.Request):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 20
+    """The most items on a page."""
+    cursor: Annotated[str, Field(pattern=r"^[0-9]{1,18}$")] | None = None
+    """The `next_cursor` of the page before this one."""
+    name: schemas.Text | None = None
+    """Only those with exactly this name."""
 
 
 def json_response(text: str, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -118,8 +121,11 @@ class Collection:
     def created(self, record: Record, status: int = 201) -> Response:
         return json_response(self.document(record), status, {"Location": self.location(record)})
 
-    def page(self, store: Store, limit: int, cursor: str | None, **equal: str | None) -> Response:
-        records, following = store.page(self.table, limit, int(cursor) if cursor else None, **equal)
+    def page(self, store: Store, options: ListOptions) -> Response:
+        equal = options.model_dump(exclude={"limit", "cursor"})
+        records, following = store.page(
+            self.table, options.limit, int(options.cursor) if options.cursor else None, **equal
+        )
         items = ", ".join(map(self.document, records))
         return json_response(f'{{"items": [{items}], "next_cursor": {json.dumps(following and str(following))}}}')
 
@@ -127,8 +133,8 @@ class Collection:
         noun, name = self.table.info["noun"], self.table.name
 
         @routes.get(self.path, response_model=page, name=f"list_{name}", summary=f"List {noun}s")
-        def list_resources(app: App, limit: Limit = 20, cursor: Cursor = None, name: NameFilter = None) -> Response:
-            return self.page(app.store, limit, cursor, name=name)
+        def list_resources(app: App, options: Annotated[ListOptions, Query()]) -> Response:
+            return self.page(app.store, options)
 
         @routes.get(f"{self.path}/{{id}}", response_model=resource, name=f"get_{name[:-1]}", summary=f"Get a {noun}")
         def get_resource(app: App, id: Id) -> Response:

@@ -68,6 +68,27 @@ SAME = {
     "weibull++": "Number in State,State F or S,State End Time (hr),Subset ID 1\n"
     "1,F,12.5,a\n2,F,1250.75,a\n7,S,2000,a\n",
     "tallies": "Time,Failed,Censored\n12.5,1,0\n1250.75,2,\n2000,0,7\n",
+    "measurements": "Time,Status,Count,R (ohm),Weight (g),Frequency (Hz)\n"
+    "12.5,F,1,120,8,10\n1250.75,F,2,135,9,10\n2000,S,7,101,7,10\n",
+    "start days": "Start (day),Hours,Status,Count\n1,12.5,F,1\n5,1250.75,F,2\n9,2000,S,7\n",
+    "staggered starts": "Start (h),Duration (h),Status,Count\n1,12.5,F,1\n5,1250.75,F,2\n9,2000,S,7\n",
+    "labels with #": "Unit,Time,Status,Count\n#1,12.5,F,1\n#2,1250.75,F,2\n3,2000,S,7\n",
+    "struck out": "Unit,Time,Status,Count\n1,12.5,F,1\n#2,99,F,1\n3,1250.75,F,2\n4,2000,S,7\n",
+    "statistics": "Unit,Time,Failed,Count\nA1,12.5,1,1\nSubtotal,12.5,1,1\nB1,1250.75,1,2\nB2,2000,0,7\n"
+    "MTBF,600,1,1\nStd Dev,100\nB10,80\n",
+    "labels like statistics": "Unit,Time,Failed,Count\nMin,12.5,1,1\n\nMax,1250.75,1,2\nB10,2000,0,7\n",
+    "a sum with no label": CLEAN + ",,10\n",
+    "N for no": "Failed,Time,Count\nY,12.5,1\nY,1250.75,2\nN,2000,7\n",
+    "removals repeat the status": "Time,Status,Count,Removed\n12.5,F,1,0\n1250.75,F,2,0\n2000,S,7,1\n",
+    "survivors": "Time,Failures,Survivors\n12.5,1,9\n1250.75,2,7\n2000,0,7\n",
+    "survivors at the end": "Time,Failures,Survivors\n12.5,1,\n1250.75,2,\n2000,0,7\n",
+    "at risk": "time,n.risk,n.event\n12.5,10,1\n1250.75,9,2\n2000,7,0\n",
+    "units left": "Time,Units,Failed\n12.5,9,1\n1250.75,7,2\n2000,7,0\n",
+    "running total": "Time,Cumulative failures,Removed\n12.5,1,0\n1250.75,3,0\n2000,3,7\n",
+    "running total beside a status": "Time,Status,Count,Failures (cum.)\n12.5,F,1,1\n1250.75,F,2,3\n2000,S,7,3\n",
+    "two rows of headings": workbook(
+        Data=[["Time (h)", "Number of units"], [None, "Failed", "Removed"], [12.5, 1, 0], [1250.75, 2, 0], [2000, 0, 7]]
+    ),
     "unknown headings": "Czas,Wynik,count\n12.5,F,1\n1250.75,F,2\n2000,S,7\n",
     "xlsx": workbook(
         Notes=[["Read me"]],
@@ -110,6 +131,9 @@ def test_the_answer_says_how_it_was_read():
         "Time Left\tTime Right\tCount\n\t24\t2\n24\t48\t3\n48\t\t5\n",
         "Number in State,Last Inspected,State F or S,State End Time\n2,0,F,24\n3,24,F,48\n5,24,S,48\n",
         "Readout (h),Failures,Removed\n24,2,0\n48,3,5\n",
+        "Readout (h),Failures (cumulative),Survived\n24,2,8\n48,5,5\n",
+        "Inspection,Units tested,Rejects\n24,10,2\n48,8,3\n",
+        "HoursL,HoursU,Freq\n,24,2\n24,48,3\n48,,5\n",
     ],
 )
 def test_readout_intervals(content):
@@ -118,6 +142,80 @@ def test_readout_intervals(content):
         (48, "failed", 3, 24),
         (48, "censored", 5, None),
     ]
+
+
+def test_units_tested_and_failed_at_each_stress():
+    result = read("Temp (C),Hours,Units,Failed\n125,1000,77,0\n150,1000,77,1\n175,1000,77,2\n")
+    assert rows(result, "stress", "last_ok_time") == [
+        (1000, "censored", 77, 125, None),
+        (1000, "failed", 1, 150, 0),
+        (1000, "censored", 76, 150, None),
+        (1000, "failed", 2, 175, 0),
+        (1000, "censored", 75, 175, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "units", "failures"),
+    [
+        ("Hours,Units,Failed\n168,77,1\n500,77,2\n1000,77,4\n", {"same_units": True}, 77, 7),
+        ("Hours,Units,Failed\n168,77,1\n500,77,2\n1000,77,4\n", {"same_units": True, "cumulative": True}, 77, 4),
+        ("Hours,Units,Failed\n168,77,1\n500,77,2\n1000,77,4\n", {"same_units": False}, 231, 7),
+        ("Hours,Failures,Survivors\n168,1,76\n500,2,70\n1000,4,60\n", {"same_units": True}, 77, 7),
+        ("Hours,Failures,Survivors\n168,1,76\n500,3,74\n1000,7,70\n", {"cumulative": True}, 77, 7),
+        ("Hours,Failures,Censored\n168,1,76\n500,2,74\n1000,4,70\n", {"survivors_column": "3"}, 77, 7),
+        ("Hours,Failures,Censored\n168,1,76\n500,2,74\n1000,4,70\n", {"removals_column": "3"}, 227, 7),
+        ("Temp,Hours,Units,Failed\n125,99,77,0\n150,99,77,1\n175,99,70,1\n", {"failures_column": "4"}, 224, 2),
+        ("Temp,Hours,Units,Failed\n125,99,77,0\n150,99,77,1\n175,99,70,1\n", {"failed_value": "1"}, 224, 147),
+        ("Hours,Failed,Removed\n168,0,0\n500,1,0\n1000,1,8\n", {"failures_column": "2"}, 10, 2),
+        ("Unit,Time,Withdrawn\nA,10,0\nB,20,1\nC,30,0\n", {"status_column": "3", "failed_value": "0"}, 3, 2),
+        ("Unit,Time,Withdrawn\nA,10,0\nB,20,1\nC,30,0\n", {"removals_column": "3"}, 4, 3),
+    ],
+)
+def test_counts_that_can_be_read_two_ways_need_an_option(content, options, units, failures):
+    with pytest.raises(InputError, match=next(iter(options))):
+        read(content)
+    summary = read(content, **options).summary
+    assert (summary.units, summary.failures) == (units, failures)
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "units", "failures"),
+    [
+        ("Hours,Failures,Removed,Survivors\n168,1,6,70\n500,2,0,68\n1000,4,64,64\n", "assumed_counts", 77, 7),
+        ("Time,Failed,Survived\n10,1,0\n20,0,1\n30,1,0\n", "assumed_counts", 3, 2),
+        ("Hours,Status,Weight\n100,F,120\n200,F,135\n", "assumed_counts", 255, 255),
+        ("Time,Withdrawn\n10,0\n20,1\n30,0\n", "assumed_counts", 4, 3),
+        ("Start,Stop,Event\n0,5,1\n2,9,0\n", "assumed_readouts", 2, 1),
+        ("Unit,Hours\nA,100\n#B,150\nC,200\nD,300\n", "skipped_rows", 3, 3),
+        ("Unit,Hours\nA,100\nB,200\nC,300\n,600\n", "skipped_rows", 3, 3),
+        ("Hours\n24\n48\n96\n168\n", "assumed_all_failed", 4, 4),
+        ("Stress (MPa),N,Runout\n300,52000,no\n200,10000000,yes\n", "assumed_columns", 2, 1),
+    ],
+)
+def test_a_likely_reading_comes_with_a_warning(content, code, units, failures):
+    result = read(content)
+    assert (result.summary.units, result.summary.failures) == (units, failures)
+    assert code in [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "85 °C,105 °C\n100,20\n300+,\n",
+        "Temp (ºC),Hours\n85,100\n,300+\n105,20\n",
+        workbook(Data=[["Temp oC", "Hours"], [85, 100], [None, ">300"], [105, 20]]),
+    ],
+    ids=["a column for each", "written once", "merged"],
+)
+def test_a_stress_that_heads_its_group(content):
+    result = read(content)
+    assert sorted(rows(result, "stress")) == [(20, "failed", 1, 105), (100, "failed", 1, 85), (300, "censored", 1, 85)]
+    assert result.stress_unit in ("°C", "ºC")
+
+
+def test_a_time_below_a_bound_is_a_failure_before_it():
+    assert rows(read("Hours\n<24\n100\n"), "last_ok_time") == [(24, "failed", 1, 0), (100, "failed", 1, None)]
 
 
 @pytest.mark.parametrize("heading", ["Removals", "R", "withdrawn"])
@@ -147,6 +245,7 @@ def test_progressive_removals(heading):
         ("time,censored\n5,1\n9,1\n", "no failures", {"failed_value": "1"}, (5, "failed")),
         ("hours,cycles\n5,70\n9,90\n", "'hours' and column 'cycles'", {"time_column": "cycles"}, (70, "failed")),
         ("12,5\n14,25\n", "column 1 and column 2", {"delimiter": "none"}, (12.5, "failed")),
+        ("start,hours\n1,5\n3,9\n", "column 'start'", {"last_ok_column": "none"}, (5, "failed")),
         ("time,temp,volts\n5,80,3\n9,90,4\n", "'temp' and column 'volts'", {"stress_column": "3"}, (5, "failed")),
     ],
 )
@@ -171,11 +270,19 @@ BAD = [
     ("time,status\n5,F\n1O,F\n7,F\n", "Row 3 has '1O'"),
     ("1O.5,F\n7,F\n8,F\n", "Row 1 has '1O.5'"),
     ("time,status\n5,F\n-3,F\n", "Row 3 has -3"),
-    ("time,status\n5,F\n0,F\n", "Row 3"),
+    ("time,status\n5,F\n0,F\n", "Row 3 cannot be right. A failure at time 0"),
+    ("Start,End\n300,200\n10,20\n", "Row 2 cannot be right. last_ok_time is after time"),
+    ("Last inspected (days),End (h)\n1,200\n", "in different units. Use one"),
+    ("Hours,Units,Failures\n5,3,4\n", "Row 2 leaves too few units"),
+    ("Hours,Cum. failures\n5,3\n9,2\n", "Row 3 lowers the running total"),
+    ("time,status\n<5,S\n", "Row 2 marks its time as failed before then"),
+    ("time,status,stress\n5,F,1\n6,F,1\n7,F,\n", "Row 4 has no stress"),
+    ("time\n85C\n105C\n", "which is no time"),
     ("time,status\n5,F\n1e999,F\n", "Row 3"),
     ("time,status\n5,F\n,F\n7,F\n", "Row 3 has no time"),
     ("time,status\n5,F\n6,\n7,F\n", "Row 3 has nothing"),
     ("time,status\n5,\n6,\n", "Row 2 has nothing"),
+    ("Unit,Time,Status,Stress\n1,,,80\n2,,,90\n", "Fill in the sheet"),
     ("Bulb\n1\n2\n3\n", "No column looks like times"),
     ("time,status\n5,F\n6,lost\n", "Row 3 has 'lost'"),
     ("time,status\n5,F\n#REF!,F\n7,F\n", "Row 3 has '#REF!'"),
@@ -247,6 +354,9 @@ PIECES = st.sampled_from(
         "start",
         "R",
         "failed",
+        "failures",
+        "survivors",
+        "<",
         "h",
         "1e999",
         "٣",

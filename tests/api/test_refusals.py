@@ -115,6 +115,14 @@ OTHERS = [
         "priors.shape",
         "shape and rate",
     ),
+    (
+        "/v1/simulations",
+        {**SIMULATION, "estimator": "bayes", "priors": {"shape": {"family": "gamma", "rat": 1}}},
+        "priors.shape.rat",
+        "'rate'",
+    ),
+    ("/v1/plans", {**OVEN, "stress_unit": "°F", "temperature_unit": "C"}, "temperature_unit stress_unit", "°F"),
+    ("/v1/plans", {**OVEN, "stress_unit": "V"}, "stress_model stress_unit", "temperatures"),
 ]
 COLLECTIONS = ("plans", "constant-stress-plans", "datasets", "fits", "jobs")
 
@@ -156,6 +164,16 @@ def test_malformed_json(api, content, words):
     answer = send(api, "/v1/plans", content)
     assert answer.status_code == 422
     assert words in answer.json()["detail"]
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_a_misspelt_filter_is_not_ignored(api, name):
+    assert "Did you mean 'name'" in api.get(f"/v1/{name}?nme=x").json()["detail"]
+
+
+def test_a_bootstrap_cannot_stop_before_the_change(api):
+    answer = api.post(f"/v1/fits/{api.make('/v1/fits', BULBS)['id']}/bootstrap", json={"end_time": 50})
+    assert (answer.status_code, "ends at end_time 50" in answer.text) == (422, True)
 
 
 def test_a_forgotten_content_type_is_named(api):

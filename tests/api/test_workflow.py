@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.cases import BULBS, BURR, WEIBULL, without
+from tests.support.cases import BULBS, BURR, OVEN, WEIBULL, without
 
 BULB_PLAN = {
     **WEIBULL,
@@ -58,6 +58,21 @@ def test_field_data_and_a_guessed_factor_plan_a_test(api):
     assert api.make("/v1/plans", request)["result"]["parameters"] == pytest.approx(
         fit["result"]["estimates"] | request["parameters"]
     )
+
+
+@pytest.mark.parametrize("path", ["/v1/plans", "/v1/constant-stress-plans"])
+@pytest.mark.parametrize(("label", "slope", "offset"), [("K", 1, 273.15), ("ºF", 1.8, 32), ("oF", 1.8, 32)])
+def test_the_label_of_a_plans_stresses_sets_their_scale(api, path, label, slope, offset):
+    use, *stresses = (slope * celsius + offset for celsius in (OVEN["use_stress"], *OVEN["stresses"]))
+    labelled = api.make(path, {**OVEN, "use_stress": use, "stresses": stresses, "stress_unit": label})
+    assert labelled["result"]["gav"] == pytest.approx(api.make(path, OVEN)["result"]["gav"])
+
+
+def test_what_an_import_assumed_reaches_the_fit_and_its_report(api):
+    dataset = api.upload("hours\n90\n130\n170\n220\n400\n").json()
+    fit = api.make("/v1/fits", {"dataset_id": dataset["id"], "distribution": "weibull", "stress_model": "none"})
+    assert codes(fit) == ["assumed_all_failed"]
+    assert "every row was read as a failure" in api.get(fit["links"]["report"]).text
 
 
 def test_kelvin_in_a_heading_is_not_taken_for_celsius(api):

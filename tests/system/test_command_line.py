@@ -31,6 +31,23 @@ def test_fit_reads_the_example(tmp_path):
     assert "Life at use" in (tmp_path / "fit.html").read_text()
 
 
+def test_a_report_never_overwrites_the_input(tmp_path, capsys):
+    for command, example in (("fit", "light-bulbs.csv"), ("plan", "plan.json")):
+        mine = shutil.copy(ROOT / "examples" / example, tmp_path)
+        assert main([command, mine, "--report", f"{tmp_path}/./{example}"]) == 2
+        assert "overwrite" in capsys.readouterr().err
+        assert (tmp_path / example).read_bytes() == (ROOT / "examples" / example).read_bytes()
+
+
+def test_fit_names_flags_and_refuses_a_thousands_comma(tmp_path, capsys):
+    (tmp_path / "data.csv").write_text("time,status\n5,1\n9,0\n")
+    assert main(["fit", str(tmp_path / "data.csv")]) == 2
+    assert "Set --failed-value, such as --failed-value 1; or --status-column none" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["fit", str(tmp_path / "data.csv"), "--change-times", "1,049"])
+    assert "one number or two" in capsys.readouterr().err
+
+
 def test_simulate_shows_progress_and_matches_the_server(api, tmp_path):
     body = {**WEIBULL, "replicates": 1000, "seed": 3}
     (tmp_path / "request.json").write_text(json.dumps(body))

@@ -11,11 +11,12 @@ from app.datasets.files.numbers import is_missing, plain
 from app.datasets.files.status import status_word
 from app.datasets.schemas import ImportOptions
 from app.engine.base import InputError, Notice, listing, suggest
+from app.units import TIME_UNITS, simplify, unit_of
 
 _SAMPLE = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     index: int
     heading: Heading
@@ -48,6 +49,13 @@ class Column:
         first = int(self.numbers[:1] == [1])
         counting = len(self.numbers) > 2 and self.numbers == list(range(first, first + len(self.numbers)))
         return counting or bool(words.LABEL_HEADINGS & set(self.heading.name.split()) and self.heading.strength < 2)
+
+    @property
+    def identifies(self) -> bool:
+        """It names a unit in each row."""
+        return (
+            bool(words.UNIT_HEADINGS & set(self.heading.name.split())) and len(set(self.cells)) == len(self.cells) > 0
+        )
 
     def holds(self, vocabulary: frozenset[str]) -> bool:
         return 2 * sum(status_word(cell) in vocabulary for cell in self.cells) > len(self.cells)
@@ -89,10 +97,10 @@ class Assignment:
         return role not in self.roles and role not in self._settled
 
     def _named(self, wanted: str, option: str) -> Column:
-        simple = words.simplify(wanted)
+        simple = simplify(wanted)
         for matches in (
             lambda column: column.heading.text == wanted,
-            lambda column: simple and simple in (words.simplify(column.heading.text), column.heading.name),
+            lambda column: simple and simple in (simplify(column.heading.text), column.heading.name),
             lambda column: wanted == str(column.index + 1),
         ):
             found: list[Column] = list(filter(matches, self.spare))
@@ -119,29 +127,70 @@ class Assignment:
     def _of_kind(self, *kinds: str) -> list[Column]:
         return [column for column in self.spare if column.heading.kind in kinds]
 
+    def _headed(self, names: frozenset[str]) -> list[Column]:
+        return [c for c in self.spare if c.heading.name in names and c.whole and "%" not in c.heading.text]
+
+    def _starts_intervals(self, column: Column) -> bool:
+        """`Start` may be a date, or when the unit went on test. It needs an `End` beside it."""
+        time = self.roles.get("time")
+        if not (column.numeric and time and self._open("last_ok")):
+            return column.numeric or not column.cells
+        units = {unit_of(side.heading.note or side.heading.name, TIME_UNITS) for side in (column, time)} - {None}
+        vague, named = column.heading.name in words.VAGUE_STARTS, set(time.heading.name.split())
+        if vague and (len(units) > 1 or named & words.DURATIONS or time.heading.name.startswith("time to ")):
+            return False
+        if len(units) > 1:
+            raise InputError(f"The times in {column.label} and {time.label} are in different units. Use one.", "file")
+        if vague and not named & words.ENDS:
+            raise InputError(
+                f"The times in {column.label} may start readout intervals, or be when the units went on test. For "
+                f"intervals, name it in last_ok_column. If {time.label} is each unit's own time, set "
+                "last_ok_column=none.",
+                "last_ok_column",
+            )
+        return True
+
+    def _statuses(self) -> list[Column]:
+        readable = [c for c in self._of_kind("status", "failed", "censored") if c.binary or c.holds(words.STATUSES)]
+        return [column for column in readable if not column.binary] or readable
+
+    def _failures(self) -> None:
+        # A running total beside a status only repeats it.
+        totals = [
+            c for c in self.spare if words.is_cumulative(c.heading.text) and c.heading.kind in ("failures", "failed")
+        ]
+        plain = [column for column in self._of_kind("failures") if column.numeric and column not in totals]
+        self._take("failures", plain)
+        # Under "Failed", numbers other than 0 and 1 are counts, as is anything beside a count of the other units.
+        others = [column for column in self._of_kind("censored") if column.whole]
+        others += self._headed(words.SURVIVOR_HEADINGS | words.TESTED_HEADINGS)
+        failed = [
+            c for c in self._of_kind("failed") if c.whole and c.heading.name.startswith("fail") and c not in totals
+        ]
+        self._take("failures", [column for column in failed if others or not column.binary])
+        if all(column in totals for column in self._statuses()):
+            self._take("failures", [column for column in totals if column.numeric])
+
     def _by_heading(self) -> None:
         times = self._of_kind("time")
         self._take("time", [column for column in times if column.numeric] or times[:1])
-        # "Start" beside "Time" is as likely a date, or a stress, as the start of an interval.
-        self._take("last_ok", [column for column in self._of_kind("last_ok") if column.numeric or not column.cells])
-        failed, censored = (
-            [column for column in self._of_kind(kind) if column.whole] for kind in ("failed", "censored")
-        )
+        self._take("last_ok", [column for column in self._of_kind("last_ok") if self._starts_intervals(column)])
         if not self._options.failed_value and "status" not in self.roles:
-            self._take("failures", [column for column in self._of_kind("failures") if column.numeric])
-            # Under "Failed", numbers other than 0 and 1 are counts, as is anything beside a "Censored" column.
-            counts = [c for c in failed if c.heading.name.startswith("fail") and (censored or not c.binary)]
-            self._take("failures", counts)
-        statuses = self._of_kind("status", "failed", "censored")
-        readable = [c for c in statuses if c.binary or c.holds(words.FAILED | words.CENSORED)]
-        worded = [column for column in readable if not column.binary]
-        if "failures" not in self.roles:
-            self._take("status", worded or readable)
+            self._failures()
+        if "failures" in self.roles:
+            self._take("survivors", self._headed(words.SURVIVOR_HEADINGS))
+            if "survivors" not in self.roles:
+                self._take("count", self._headed(words.TESTED_HEADINGS))
+        elif "survivors" in self.roles:
+            raise InputError("survivors_column needs a column of failures. Set failures_column.", "failures_column")
+        else:
+            self._take("status", self._statuses())
         removals = [column for column in self._of_kind("removals") if column.numeric]
-        self._take("removals", removals or (censored if "failures" in self.roles else []))
-        self._take(
-            "count", [c for c in self._of_kind("count") if c.heading.strength == 2 or (c.whole and not c.serial)]
-        )
+        censored = [column for column in self._of_kind("censored") if column.whole and "failures" in self.roles]
+        self._take("removals", removals or censored)
+        if "survivors" not in self.roles:
+            counts = self._of_kind("count")
+            self._take("count", [c for c in counts if c.heading.strength == 2 or (c.whole and not c.serial)])
         stresses = [column for column in self._of_kind("stress") if column.numeric]
         varying = [column for column in stresses if len(set(column.numbers)) > 1]
         self._take("stress", varying or stresses[:1], by_strength=False)
@@ -150,7 +199,7 @@ class Assignment:
         if "failures" not in self.roles:
             # A column of units may be all "s" or "C", which are statuses too.
             others = [column for column in self.spare if "unit" not in column.heading.name]
-            self._take("status", [column for column in others if column.holds(words.FAILED | words.CENSORED)])
+            self._take("status", [column for column in others if column.holds(words.STATUSES)])
             self._take("status", [column for column in self._of_kind("status", "failed", "censored") if column.cells])
             # An empty status column is a sheet that was not filled in; an empty "censored" column marks none.
             self._take("status", self._of_kind("status", "failed"))
@@ -160,6 +209,9 @@ class Assignment:
 
     def _without_headings(self) -> None:
         numeric = [column for column in self.spare if column.numeric and not column.serial]
+        if not numeric and "count" in self.roles.keys() - self._settled and self.roles["count"].heading.name == "n":
+            # In fatigue, N is the cycles.
+            numeric = [self.roles.pop("count")]
         if not numeric:
             raise InputError(
                 "No column looks like times. Set time_column, or delimiter if the columns were split wrongly.",
@@ -186,12 +238,12 @@ class Assignment:
 
     def _warn_of_the_rest(self) -> None:
         for column in self.spare:
-            units = {words.unit_of(show(cell), words.TIME_UNITS) for cell in column.cells}
+            units = {unit_of(show(cell), TIME_UNITS) for cell in column.cells}
             if len(units) > 1 and None not in units and "unit" in column.heading.name:
                 raise InputError(f"The times are in different units, says {column.label}. Convert them to one.", "file")
         if doubtful := [column.label for column in self.spare if column.numeric and not column.serial]:
             message = (
                 f"The numbers in {listing(doubtful[:8])} were not read. If they matter, name the column in "
-                "count_column, stress_column, removals_column or last_ok_column."
+                "count_column, failures_column, removals_column, stress_column or last_ok_column."
             )
             self.notices.append(Notice("ignored_columns", message))

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.datasets.files import words
 from app.datasets.files.grid import Cell, Row, show
 from app.datasets.files.numbers import looks_numeric
 from app.datasets.schemas import ImportOptions
 from app.engine.base import InputError
+from app.units import STRESS_UNITS, TIME_UNITS, simplify, unit_of
 
-ROLES = ("time", "last_ok", "status", "count", "failures", "removals", "stress")
+ROLES = ("time", "last_ok", "status", "count", "failures", "removals", "survivors", "stress")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LEADING_ROWS = 100
 
@@ -29,25 +30,38 @@ class Heading:
 
 
 def read_heading(cell: Cell) -> Heading:
-    text = str(cell)[:200]
+    heading = _by_its_words(str(cell)[:200])
+    note = heading.note or ""
+    if heading.kind in ("count", "removals", "failures", "failed") and not words.is_cumulative(note):
+        vague = heading.name in words.VAGUE_COUNTS or heading.name in ("r", "ri", "r i", "rj", "r j")
+        if "%" in heading.text or (vague and simplify(note) not in words.COUNT_NOTES):
+            # `R (ohm)`, `Weight (g)` and `Failed (%)` count no units.
+            return replace(heading, kind=None, strength=1)
+    return heading
+
+
+def _by_its_words(text: str) -> Heading:
     brackets = _BRACKETS.search(text)
-    name, note = words.simplify(_BRACKETS.sub(" ", text)), brackets[1].strip() if brackets else None
+    name, note = simplify(_BRACKETS.sub(" ", text)), brackets[1].strip() if brackets else None
     parts = name.split()
     # Perhaps it ends in a unit: `time_h`, `Temp deg C`, `Zeit in Stunden`.
     readings = [(name, note)] + [
         (" ".join(parts[:cut]).removesuffix(" in"), note or unit)
         for cut in range(max(len(parts) - 2, 1), len(parts))
-        if (unit := words.unit_of(" ".join(parts[cut:])))
+        if (unit := unit_of(" ".join(parts[cut:])))
     ]
     for stem, unit in readings:
         for kind, names in words.HEADINGS.items():
             if stem in names:
                 return Heading(text, stem, kind, 2, unit)
-    note = readings[-1][1] or next((unit for part in parts if len(part) > 1 and (unit := words.unit_of(part))), None)
+    note = readings[-1][1] or next((unit for part in parts if len(part) > 1 and (unit := unit_of(part))), None)
     kinds = [kind for kind, names in words.WEAK_HEADINGS.items() if name in names]
+    kinds += ["failures"] * (words.is_cumulative(name) and any(part.startswith(("fail", "reject")) for part in parts))
+    # JMP's `HoursL` beside `HoursU`.
+    kinds += ["last_ok"] * (len(parts) == 2 and parts[1] in words.STARTS and parts[0] in words.KEYWORDS["time"])
     kinds += [kind for kind, keys in words.KEYWORDS.items() if keys & set(parts) and len(parts) < 6]
-    kinds += ["stress"] * (words.unit_of(note or "", words.STRESS_UNITS) is not None)
-    kinds += ["time"] * (words.unit_of(note or "", words.TIME_UNITS) is not None)
+    kinds += ["stress"] * (unit_of(note or "", STRESS_UNITS) is not None)
+    kinds += ["time"] * (unit_of(note or "", TIME_UNITS) is not None)
     return Heading(text, name, kinds[0] if kinds else None, 1, note)
 
 
@@ -57,8 +71,8 @@ def chosen_columns(options: ImportOptions) -> dict[str, str]:
 
 def count_roles(row: Row, options: ImportOptions) -> int:
     """How many purposes a row's cells name, if a time is among them."""
-    asked = {words.simplify(value): role for role, value in chosen_columns(options).items()}
-    kinds = {asked.get(words.simplify(str(cell))) or read_heading(cell).kind for cell in row.cells[:200] if cell}
+    asked = {simplify(value): role for role, value in chosen_columns(options).items()}
+    kinds = {asked.get(simplify(str(cell))) or read_heading(cell).kind for cell in row.cells[:200] if cell}
     return len(kinds - {None}) if "time" in kinds else 0
 
 
@@ -74,11 +88,9 @@ def is_comment(row: Row) -> bool:
 def is_unit_row(row: Row) -> bool:
     """A row under the headings that gives units, or underlines them."""
     cells = [str(cell) for cell in row.cells if cell != ""]
-    known = [
-        words.unit_of(cell, words.TIME_UNITS) or _BRACKETS.fullmatch(cell) or not cell.strip("-=_:+ ") for cell in cells
-    ]
+    known = [unit_of(cell, TIME_UNITS) or _BRACKETS.fullmatch(cell) or not cell.strip("-=_:+ ") for cell in cells]
     # A lone S or F beside a blank time is a row of data that lacks its time.
-    statuses = any(words.simplify(cell) in words.FAILED | words.CENSORED for cell in cells) and len(cells) == 1
+    statuses = any(simplify(cell) in words.STATUSES for cell in cells) and len(cells) == 1
     return not has_number(row) and 2 * sum(map(bool, known)) >= len(known) and not statuses
 
 

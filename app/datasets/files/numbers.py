@@ -8,10 +8,11 @@ from functools import lru_cache
 from app.datasets.files import words
 from app.datasets.files.grid import Cell, Row, show
 from app.engine.base import InputError, Notice
+from app.units import unit_of
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _PARTS = re.compile(
-    rf"(?P<before>>=?|≥)? ?(?P<number>[-+]?[.,]?[0-9][0-9.,{_GAPS}]*?(?:[eE][-+]?[0-9]{{1,3}})?)"
+    rf"(?P<before>[<>]=?|[≤≥])? ?(?P<number>[-+]?[.,]?[0-9][0-9.,{_GAPS}]*?(?:[eE][-+]?[0-9]{{1,3}})?)"
     rf"[{_GAPS}]?(?P<unit>[°º%]?[^\W\d][^\s\d+]{{0,11}})?[{_GAPS}]?(?P<after>\+)?"
 )
 _PLAIN = str.maketrans("−０１２３４５６７８９．，＋－", "-0123456789.,+-")
@@ -34,15 +35,15 @@ class Token:
 
     point: float | None
     comma: float | None
-    #: marked as still running, as in `140+`
-    running: bool = False
+    #: `>` for a unit still running, as in `140+`; `<` for one that failed before then
+    mark: str = ""
     unit: str | None = None
 
 
 @lru_cache(maxsize=1024)
 def _token(text: str) -> Token | None:
     parts = _PARTS.fullmatch(text.translate(_PLAIN))
-    if not parts or (parts["unit"] and not words.unit_of(parts["unit"])):
+    if not parts or (parts["unit"] and not unit_of(parts["unit"])):
         return None
     number = parts["number"].rstrip(_GAPS)
     point = float(number.translate(_FOR_POINT)) if _POINT.fullmatch(number) else None
@@ -52,7 +53,8 @@ def _token(text: str) -> Token | None:
         point, comma = (None, comma) if "," in number else (point, None)
     if point is None and comma is None:
         return None
-    return Token(point, comma, bool(parts["before"] or parts["after"]), parts["unit"] and words.unit_of(parts["unit"]))
+    mark = "<" if (parts["before"] or " ")[0] in "<≤" else ">" * bool(parts["before"] or parts["after"])
+    return Token(point, comma, mark, parts["unit"] and unit_of(parts["unit"]))
 
 
 def token(cell: Cell) -> Token | None:
@@ -79,7 +81,7 @@ def is_missing(cell: Cell) -> bool:
 class NumberColumn:
     #: None where the cell is blank
     values: list[float | None]
-    running: list[bool]
+    marks: list[str]
     unit: str | None
     decimal: str
 
@@ -150,6 +152,4 @@ class Numbers:
             first, second, *_ = (self._where(index, column) for index in units.values())
             raise InputError(f"{first}. {second}. Convert them to one unit.", "file")
         values = [None if found is None else found.point if decimal == "point" else found.comma for found in tokens]
-        return NumberColumn(
-            values, [bool(found and found.running) for found in tokens], next(iter(units), None), decimal
-        )
+        return NumberColumn(values, [found.mark if found else "" for found in tokens], next(iter(units), None), decimal)

@@ -9,13 +9,14 @@ from app.datasets.files.grid import Cell, Row, show
 from app.datasets.files.headings import Heading
 from app.datasets.files.numbers import plain
 from app.engine.base import InputError, Notice
+from app.units import simplify
 
 _MOST_VALUES = 50
 
 
 def status_word(cell: Cell) -> str:
     value = plain(cell)
-    return f"{value:g}" if value is not None else "+" if cell == "+" else words.simplify(str(cell))
+    return f"{value:g}" if value is not None else "+" if cell == "+" else simplify(str(cell))
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def _legend(heading: Heading) -> dict[str, bool]:
     legend = {}
     for left, right in re.findall(r"(\w+) ?[=:] ?(\w+)", heading.text):
         for code, word in ((left, right), (right, left)):
-            if len(word) > 1 and (word := words.simplify(word)) in words.FAILED | words.CENSORED:
+            if len(word) > 1 and (word := simplify(word)) in words.STATUSES:
                 legend[status_word(code)] = word in words.FAILED
     if len(legend) == 1 and (code := next(iter(legend))) in ("0", "1"):
         legend[str(1 - int(code))] = not legend[code]
@@ -76,7 +77,9 @@ def read_statuses(rows: Sequence[Row], index: int, heading: Heading, label: str,
         if simple[cell] in meanings:
             continue
         if cell == "":
-            raise InputError(f"Row {row.number} has nothing in {label}. Say whether the unit failed.", "file")
+            raise InputError(
+                f"Row {row.number} has nothing in {label}. Say whether the unit failed, or remove the row.", "file"
+            )
         if not present & meanings.keys():
             raise InputError(
                 f"Nothing says which value in {label} means failed: it holds {shown}, and programs differ. Set "

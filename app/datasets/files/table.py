@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.datasets.files import headings, words
+from app.datasets.files import headings, layout
 from app.datasets.files.columns import Assignment, columns_of
 from app.datasets.files.grid import Grid, Row, show
 from app.datasets.files.numbers import is_missing, looks_numeric
@@ -19,27 +19,22 @@ class Table:
     notices: list[Notice]
 
 
-def _is_total(row: Row) -> bool:
-    first = str(next(cell for cell in row.cells if cell != ""))
-    label = words.simplify(first).split()
-    # "N-12" is a unit's label.
-    return (
-        bool(label) and label[0] in words.TOTALS and not (len(label) == 2 and label[1].isdigit() and len(row.cells) > 1)
-    )
-
-
-def _is_prose(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell != ""]
-    return not headings.has_number(row) and any(len(str(cell).split()) > 2 for cell in cells[:1])
+def _headings(rows: list[Row], options: ImportOptions) -> tuple[Row | None, Row | None, list[Row]]:
+    """The headings, the row of units if there is one, and the rows below."""
+    header, start = headings.find_header(rows, options)
+    if header is None:
+        return None, None, rows[start:]
+    repeats = header.cells
+    if start < len(rows) and (joined := layout.with_subheadings(header, rows[start])):
+        header, start = joined, start + 1
+    units = rows[start] if start < len(rows) and headings.is_unit_row(rows[start]) else None
+    return header, units, [row for row in rows[start + bool(units) :] if row.cells != repeats]
 
 
 def find_table(grid: Grid, options: ImportOptions) -> Table:
-    header, start = headings.find_header(grid.rows, options)
-    units = grid.rows[start] if header and start < len(grid.rows) and headings.is_unit_row(grid.rows[start]) else None
-    body = [row for row in grid.rows[start + bool(units) :] if not (header and row.cells == header.cells)]
-    rows = [row for row in body if not headings.is_comment(row)]
-    while rows and (_is_total(rows[-1]) or _is_prose(rows[-1])):
-        rows.pop()
+    everything = layout.unmarked(grid.rows)
+    header, units, body = _headings(layout.stacked(everything) if options.header_row is None else everything, options)
+    rows = layout.without_summaries([row for row in body if not headings.is_comment(row)])
     if not rows:
         raise InputError("The file has headings, but no rows of data under them.", "file")
 
@@ -56,12 +51,16 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
                     "file",
                 )
     rows = [row for row in rows if not all(is_missing(row.cell(index)) for index in used)]
-    if not rows:
+    timed = [column.index for role, column in assignment.roles.items() if role in ("time", "last_ok")]
+    if all(is_missing(row.cell(index)) for row in rows for index in timed):
         raise InputError("No row has a time in it. Fill in the sheet, or set time_column.", "file")
 
     kept, notices = {row.number for row in rows}, []
-    if dropped := [row.number for row in body if row.number not in kept and not headings.is_comment(row)]:
+    # A comment with numbers in its cells is a row that somebody struck out, or a unit labelled with a #.
+    passed = (row for row in body if not headings.is_comment(row) or headings.has_number(row))
+    if dropped := [row.number for row in passed if row.number not in kept]:
         numbers = ", ".join(map(str, dropped[:10])) + ", ..." * (len(dropped) > 10)
         notices.append(Notice("skipped_rows", f"These rows hold no observation, and were passed over: {numbers}."))
-    skipped = [row.number for row in grid.rows if row.number not in kept and row not in (header, units)]
+    heads = {row.number for row in (header, units) if row}
+    skipped = [row.number for row in grid.rows if row.number not in kept and row.number not in heads]
     return Table(header, rows, assignment, skipped[:100], [*assignment.notices, *notices])
