@@ -42,10 +42,13 @@ def _about_counts(table: Table, source: Rows, rows: list[Observation], flagged: 
     return [Notice("assumed_counts", message)]
 
 
-def _about_removals(table: Table) -> list[Notice]:
-    """0 and 1 under `Withdrawn` may mark the row's own unit."""
+def _about_removals(table: Table, statuses: Statuses | None) -> list[Notice]:
+    """`R` may be a resistance, and 0 and 1 under `Withdrawn` may mark the row's own unit."""
     column = table.assignment.roles["removals"]
-    if column.heading.name not in words.FLAG_REMOVALS or not column.binary or 1 not in column.numbers:
+    if statuses and not all(statuses.failed) and column.heading.name in words.VAGUE_REMOVALS:
+        message = f"The numbers in {column.label} were read as units withdrawn. Otherwise set removals_column=none."
+        return [Notice("assumed_counts", message)]
+    if statuses or column.heading.name not in words.FLAG_REMOVALS or not column.binary or 1 not in column.numbers:
         return []
     flag = f"If 1 marks the row's own unit as withdrawn, set status_column={column.index + 1} and failed_value=0."
     if any(other.identifies for other in table.assignment.spare):
@@ -80,8 +83,8 @@ def doubts(
         _flag_or_tally(table, source, statuses)
     if "count" in roles and "failures" not in roles and not options.count_column:
         notices += _about_counts(table, source, rows, flagged)
-    if "removals" in roles and not roles.keys() & {"status", "failures"} and not options.removals_column:
-        notices += _about_removals(table)
+    if "removals" in roles and "failures" not in roles and not options.removals_column:
+        notices += _about_removals(table, statuses)
     unmarked = not roles.keys() & {"status", "last_ok", "survivors"} and not roles.keys() >= {"failures", "count"}
     if unmarked and not options.status_column and all(row.status == "failed" for row in rows):
         message = (

@@ -33,7 +33,7 @@ def read_heading(cell: Cell) -> Heading:
     heading = _by_its_words(str(cell)[:200])
     note = heading.note or ""
     if heading.kind in ("count", "removals", "failures", "failed") and not words.is_cumulative(note):
-        vague = heading.name in words.VAGUE_COUNTS or heading.name in ("r", "ri", "r i", "rj", "r j")
+        vague = heading.name in words.VAGUE_COUNTS | words.VAGUE_REMOVALS
         if "%" in heading.text or (vague and simplify(note) not in words.COUNT_NOTES):
             # `R (ohm)`, `Weight (g)` and `Failed (%)` count no units.
             return replace(heading, kind=None, strength=1)

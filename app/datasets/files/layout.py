@@ -58,12 +58,14 @@ def with_subheadings(header: Row, below: Row) -> Row | None:
     return Row(header.number, tuple(below.cell(index) or header.cell(index) for index in range(width)))
 
 
+def _has_status(row: Row) -> bool:
+    return len(row.cells) > 1 and any(str(cell).casefold() in words.STATUSES for cell in row.cells)
+
+
 def _label(row: Row) -> str:
     """The words that start a row, unless it has a status, or is labelled like a unit: `N-12`."""
     first = next(cell for cell in row.cells if cell != "")
-    if looks_numeric(first) or (
-        len(row.cells) > 1 and any(str(cell).casefold() in words.STATUSES for cell in row.cells)
-    ):
+    if looks_numeric(first) or _has_status(row):
         return ""
     label = simplify(str(first))
     return "" if len(row.cells) > 1 and re.fullmatch(r"\w+ \d+", label) else label
@@ -71,15 +73,14 @@ def _label(row: Row) -> str:
 
 def _is_prose(row: Row) -> bool:
     first = next(cell for cell in row.cells if cell != "")
-    return not headings.has_number(row) and len(str(first).split()) > 2
+    return not headings.has_number(row) and (len(str(first).split()) > 2 or ": " in str(first))
 
 
 def _adds_up(row: Row, above: Sequence[Row]) -> bool:
-    """A sum with no label: it stands apart, or leaves blank what the rows above fill in."""
-    blanks = [index for index in range(len(above[-1].cells)) if row.cell(index) == ""]
-    if row.number <= above[-1].number + 1 and not any(
-        all(other.cell(index) != "" for other in above) for index in blanks
-    ):
+    """A sum with no label: it leaves blank a label that the rows above have, or stands apart from three or more."""
+    blanks = range(next(index for index, cell in enumerate(row.cells) if cell != ""))
+    unlabelled = any(all(other.cell(index) != "" for other in above) for index in blanks)
+    if _has_status(row) or not (unlabelled or (row.number > above[-1].number + 1 and len(above) > 2)):
         return False
     sums = (
         (value, sum(plain(other.cell(index)) or 0.0 for other in above))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from app import limits
 from app.datasets.files.columns import Column
 from app.datasets.files.doubts import doubts
-from app.datasets.files.grid import Grid
-from app.datasets.files.numbers import NumberColumn, Numbers
+from app.datasets.files.grid import Grid, show
+from app.datasets.files.numbers import NumberColumn, Numbers, token
 from app.datasets.files.rows import Rows
 from app.datasets.files.status import read_statuses
 from app.datasets.files.table import find_table
@@ -57,8 +57,11 @@ def read_file(content: bytes, options: ImportOptions) -> Imported:
     reader = Numbers(table.rows, {c.index: c.label for c in numeric.values()}, options.decimal, grid.delimiter)
     numbers = {role: reader.column(column.index) for role, column in numeric.items()}
     if numbers["time"].unit in STRESS_UNITS:
+        index = roles["time"].index
+        row = next(row for row in table.rows if (found := token(row.cell(index))) and found.unit)
         raise InputError(
-            f"The cells of {roles['time'].label} are in {numbers['time'].unit}, which is no time. Set time_column.",
+            f"Row {row.number} has '{show(row.cell(index))}' in {roles['time'].label}, which is no time. "
+            "Give the stresses a column of their own, or set time_column.",
             "time_column",
         )
     statuses = None

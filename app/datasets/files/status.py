@@ -47,7 +47,7 @@ def _meanings(present: set[str], heading: Heading) -> tuple[dict[str, bool], boo
     yes_no = present - {""} <= words.YES | words.NO | ({"f"} if "t" in present else set())
     if (legend := _legend(heading)) or not yes_no:
         return known | legend | ({"": True} if present <= {"", "+"} else {}), False
-    if heading.kind not in ("failed", "censored"):
+    if heading.kind not in ("failed", "censored", "removals"):
         return {}, False
     # A column that marks only some rows says "no" by a blank.
     blank = {""} if present & words.YES and not present & (words.NO | {"f"}) else set()
@@ -105,7 +105,7 @@ def read_statuses(rows: Sequence[Row], index: int, heading: Heading, label: str,
                 "set step_starts too.",
                 "failed_value",
             )
-        if heading.kind == "censored" or heading.name in ("event", "delta"):
+        if heading.kind != "failed" or heading.name in ("event", "delta"):
             notices.append(Notice("assumed_status", f"{assumed} {remedy}"))
     said = [simple[row.cell(index)] for row in rows]
     return Statuses([meanings[word] for word in said], said, table, notices)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from app.datasets.files import headings, layout
-from app.datasets.files.columns import Assignment, columns_of
+from app.datasets.files.columns import columns_of
 from app.datasets.files.grid import Grid, Row, show
 from app.datasets.files.numbers import is_missing, looks_numeric
+from app.datasets.files.roles import Assignment
 from app.datasets.schemas import ImportOptions
 from app.engine.base import InputError, Notice
 
@@ -24,16 +25,17 @@ def _headings(rows: list[Row], options: ImportOptions) -> tuple[Row | None, Row 
     header, start = headings.find_header(rows, options)
     if header is None:
         return None, None, rows[start:]
-    repeats = header.cells
     if start < len(rows) and (joined := layout.with_subheadings(header, rows[start])):
         header, start = joined, start + 1
     units = rows[start] if start < len(rows) and headings.is_unit_row(rows[start]) else None
-    return header, units, [row for row in rows[start + bool(units) :] if row.cells != repeats]
+    return header, units, rows[start + bool(units) :]
 
 
 def find_table(grid: Grid, options: ImportOptions) -> Table:
     everything = layout.unmarked(grid.rows)
     header, units, body = _headings(layout.stacked(everything) if options.header_row is None else everything, options)
+    repeats = [row.number for row in body if header and row.cells == header.cells]
+    body = [row for row in body if not header or row.cells != header.cells]
     rows = layout.without_summaries([row for row in body if not headings.is_comment(row)])
     if not rows:
         raise InputError("The file has headings, but no rows of data under them.", "file")
@@ -61,6 +63,12 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
     if dropped := [row.number for row in passed if row.number not in kept]:
         numbers = ", ".join(map(str, dropped[:10])) + ", ..." * (len(dropped) > 10)
         notices.append(Notice("skipped_rows", f"These rows hold no observation, and were passed over: {numbers}."))
+    if repeats and "stress" not in assignment.roles:
+        message = (
+            f"The headings come again at row {repeats[0]}, and all rows were read as one table. If its parts are "
+            "different tests or stresses, import them apart, or add a column of stresses."
+        )
+        notices.append(Notice("assumed_one_table", message))
     heads = {row.number for row in (header, units) if row}
     skipped = [row.number for row in grid.rows if row.number not in kept and row.number not in heads]
     return Table(header, rows, assignment, skipped[:100], [*assignment.notices, *notices])

@@ -1,7 +1,7 @@
 """Tables that count failures at each time, where another column may be a running total of the same units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 from app.datasets.files import words
@@ -19,8 +19,8 @@ class Tallies:
     failed: Counts
     removed: Counts
     #: each row is a sample of its own, looked at once
-    separate: bool = False
-    notices: list[Notice] = field(default_factory=list)
+    separate: bool
+    notices: list[Notice]
 
 
 class _Series:
@@ -30,6 +30,7 @@ class _Series:
         self.table, self.groups, self.counts = table, groups, counts
         self.pairs = [pair for group in groups for pair in pairwise(group)]
         self.failed, self.removed = counts["failures"], counts.get("removals", [0] * len(table.rows))
+        self.notices: list[Notice] = []
 
     def label(self, role: str) -> str:
         return self.table.assignment.roles[role].label
@@ -81,7 +82,7 @@ def _with_totals(series: _Series, role: str, options: ImportOptions) -> Tallies:
     """With a column of the units tested, or of the survivors."""
     readings, values, same = series.readings(role), series.counts[role], options.same_units
     exact = next((working for working in readings if not any(series.unexplained(working).values())), None)
-    working, notices = exact if exact and same is not False else readings[0], []
+    working = exact if exact and same is not False else readings[0]
     tested = [left + failed for left, failed in zip(working, series.failed, strict=True)]
     repeated = all(tested[i] == tested[after] > 1 for i, after in series.pairs)
     if same is None and series.pairs:
@@ -96,17 +97,17 @@ def _with_totals(series: _Series, role: str, options: ImportOptions) -> Tallies:
         message = (
             f"The import took {series.label(role)} to count {read}. Otherwise set same_units={str(not same).lower()}."
         )
-        notices.append(Notice("assumed_counts", message))
+        series.notices.append(Notice("assumed_counts", message))
     if same and not exact and all(values[i] == values[after] for i, after in series.pairs) and role == "count":
         working = series.counted_down(working)
     separate = not same and (role == "count" or options.same_units is False or not series.pairs)
-    return Tallies(series.failed, series.leaving(working, role, bool(same)), separate, notices)
+    return Tallies(series.failed, series.leaving(working, role, bool(same)), separate, series.notices)
 
 
 def _check_removals(series: _Series) -> None:
     """Removals that fall by just the failures, time after time, are a running total."""
-    removed, falls = series.removed, [series.failed[after] for _, after in series.pairs]
-    if len(falls) > 1 and all(removed[i] - series.failed[after] == removed[after] > 0 for i, after in series.pairs):
+    removed, pairs = series.removed, series.pairs
+    if len(pairs) > 1 and all(removed[i] - series.failed[after] == removed[after] > 0 for i, after in pairs):
         raise InputError(
             f"The numbers in {series.label('removals')} fall by just the failures, as a count of survivors does. "
             "Name it in survivors_column if it is one, or in removals_column if these units left the test.",
@@ -120,10 +121,16 @@ def read_tallies(
 ) -> Tallies:
     """`groups` has the rows of each stress in order of time, and `counts` the columns by role."""
     series, cumulative = _Series(table, groups, counts), options.cumulative
-    if words.is_cumulative(table.assignment.roles["failures"].heading.text) if cumulative is None else cumulative:
+    if cumulative is None and series.pairs and words.is_cumulative(table.assignment.roles["failures"].heading.text):
+        message = (
+            f"The numbers in {series.label('failures')} were read as running totals. Otherwise set cumulative=false."
+        )
+        series.notices.append(Notice("assumed_counts", message))
+        cumulative = True
+    if cumulative:
         series.take_differences()
     if role := next((role for role in ("survivors", "count") if role in counts), None):
         return _with_totals(series, role, options)
     if "removals" in counts and not options.removals_column:
         _check_removals(series)
-    return Tallies(series.failed, series.removed)
+    return Tallies(series.failed, series.removed, False, series.notices)

@@ -97,6 +97,7 @@ TESTED_HEADINGS = word_set(
     "at risk, n risk, number at risk, units at risk"
 )
 VAGUE_COUNTS = word_set("n, number, num, units, weight, weights, wt, freq, frequency")
+VAGUE_REMOVALS = word_set("r, ri, r i, rj, r j")
 VAGUE_STARTS = word_set("start, start time, from, time from")
 FLAG_REMOVALS = word_set("removed, withdrawn, removal")
 #: What a column of counts may have in brackets. Under a short heading, anything else is a measurement's unit.
@@ -115,4 +116,4 @@ PERHAPS_SUMMARY = re.compile(r"(n|min|minimum|max|maximum|range|cv|b10|b50|end|b
 
 
 def is_cumulative(heading: str) -> bool:
-    return bool(re.search(r"\bcum|\bto date|\bso far|\brunning total", simplify(heading)))
+    return bool(re.search(r"\bcum|\bto date|\bso far|\btotal", simplify(heading)))
