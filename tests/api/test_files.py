@@ -192,6 +192,7 @@ def test_counts_that_can_be_read_two_ways_need_an_option(content, options, units
         ("Hours,Status,,Note\n10,F,,a\n20,F,,b\n\n30,S\n\nNote: tripped\nOperator: AB\n", "skipped_rows", 3, 2),
         ("Hours,Total Failed,Survivors\n168,1,76\n500,3,74\n1000,7,70\n", "assumed_counts", 77, 7),
         ("Hours,Status,R\n100,F,120\n300,S,101\n", "assumed_counts", 222, 1),
+        ("Hours,Units,Failures\n500,77,\n", "no_failures", 77, 0),
         ("Time,Removed\n10,no\n20,yes\n", "assumed_status", 2, 1),
         ("Hours,Status\n10,F\n\nHours,Status\n5,F\n", "assumed_one_table", 2, 2),
         ("Hours\n24\n48\n96\n168\n", "assumed_all_failed", 4, 4),

@@ -106,6 +106,8 @@ class Assignment:
         self._take("failures", [column for column in failed if others or not column.binary])
         if all(column in totals for column in self._statuses()):
             self._take("failures", [column for column in totals if column.numeric])
+            # Left blank, the column counts none. Passed over, it would make every row a failure.
+            self._take("failures", [column for column in self._of_kind("failures") if not column.cells])
 
     def _by_heading(self) -> None:
         times = self._of_kind("time")
