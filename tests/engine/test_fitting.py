@@ -169,6 +169,31 @@ def test_a_profile_that_levels_off_has_an_open_end():
     assert "open_interval" in [warning.code for warning in result.warnings]
 
 
+def test_a_climb_that_fails_far_out_closes_no_interval():
+    """As the shape grows, life after a change that no unit failed before tends to a Gumbel law, which fits too."""
+    times = [632, 645, 693, 714, 731, 747, 784, 838, 840, 845, 888, 940, 959, 968, 973, 993, 1002, 1031, 1040, 1144]
+    result = fit({"distribution": "weibull", "change_times": [600], "confidence": 0.9, "observations": rows_of(times)})
+    after = np.array(times) - 600.0
+
+    def limit(x):
+        level, rate = x[0], np.exp(x[1])
+        return -np.sum(np.log(rate) + level + rate * after - np.exp(level + rate * after))
+
+    assert 2 * (result.log_likelihood + optimize.minimize(limit, [-2, -5]).fun) < stats.chi2.ppf(0.9, 1)
+    assert np.isinf(
+        [result.intervals.profile["shape"].upper, result.intervals.profile["acceleration_factor"].lower]
+    ).all()
+
+
+def test_a_profile_is_not_closed_by_overflow():
+    """With its scale free, Chen tends to Weibull as alpha and the scale go to 0 together."""
+    rows = rows_of(stats.weibull_min.ppf(np.linspace(0.05, 0.95, 15), 1.5, scale=100).tolist())
+    result = fit({"distribution": "chen_scaled", "stress_model": "none", "observations": rows})
+    weibull = fit({"distribution": "weibull", "stress_model": "none", "observations": rows})
+    assert 2 * (result.log_likelihood - weibull.log_likelihood) < stats.chi2.ppf(0.95, 1)
+    assert np.isinf(result.intervals.profile["alpha"].lower)
+
+
 def test_a_factor_below_one_is_said():
     rows = rows_of([5, 9, 14, 20, 26, 31, 38, 47, 150, 300, 420, 600], [700, 700])
     result = fit({"distribution": "exponential", "change_times": [50], "observations": rows})

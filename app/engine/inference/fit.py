@@ -16,6 +16,8 @@ from app.engine.model import Model
 from app.engine.sample import Sample
 
 ONLY = np.zeros(1, dtype=np.intp)
+# A shape this far from its estimate, in logs, has reached its limiting distribution, and only rounding ends it.
+_SHAPE_REACH = 25.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ def profile_ends(model: Model, likelihood: Likelihood, top: Ascent, confidence: 
     trials = starts.candidates(model.form, model.working(model.known), likelihood.sample)
     rivals = starts.spread(likelihood, trials)
     drop = float(special.chdtri(1, 1 - confidence)) / 2
-    return np.asarray(profile.limits(likelihood, top, ONLY, drop, rivals).theta[0])
+    ends = profile.limits(likelihood, top, ONLY, drop, rivals).theta[0]
+    lost = model.form.free_shapes[:, None] & (np.abs(ends - top.theta[0, model.form.free, None]) > _SHAPE_REACH)
+    return np.where(lost, [-np.inf, np.inf], ends)
 
 
 def fit(model: Model, sample: Sample, confidence: float, p: Array, with_profile: bool = True) -> Fit:

@@ -39,14 +39,15 @@ class Ascent:
     drift: Array
     #: the slope along a parameter that was held, in `Surface.units`
     slope: Array
+    #: twice the rise that one more step promised
+    gain: Array
 
     @classmethod
     def unstarted(cls, starts: Array, size: int) -> "Ascent":
         count = len(starts)
         outcome, covariance = np.full(count, Outcome.STUCK, dtype=np.intp), np.full((count, size, size), np.nan)
-        return cls(
-            starts.copy(), np.full(count, -np.inf), outcome, covariance, np.zeros((count, size)), np.zeros(count)
-        )
+        value, drift = np.full(count, -np.inf), np.zeros((count, size))
+        return cls(starts.copy(), value, outcome, covariance, drift, np.zeros(count), np.full(count, np.inf))
 
     def take(self, rows: Indices) -> "Ascent":
         return Ascent(*(values[rows] for values in vars(self).values()))
@@ -166,7 +167,7 @@ class _Climb:
         value, sets = np.where(good, here.value + done.gain / 2, here.value), self.sets[done.rows]
         outcome = np.where(good, Outcome.CONVERGED.value, np.where(at_edge, Outcome.EDGE.value, Outcome.STUCK.value))
         covariance = inverse[..., which].transpose(2, 0, 1) * (self.units * self.units.T)
-        result.put(done.rows, Ascent(done.theta.T, value, outcome, covariance, done.drift.T, here.slope))
+        result.put(done.rows, Ascent(done.theta.T, value, outcome, covariance, done.drift.T, here.slope, done.gain))
         np.maximum.at(self.leader, sets, value)
         leading = good & (value == self.leader[sets])
         self.summit[:, sets[leading]] = done.theta[self.free][:, leading]

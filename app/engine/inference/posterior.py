@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from app.engine.base import Array, Indices, Value
+from app.engine.base import Array, Indices, Mask, Value
 from app.engine.calculus.functions import exp, log
 from app.engine.calculus.graph import Graph
 from app.engine.inference import profile, starts
@@ -16,6 +16,9 @@ from app.engine.inference.newton import Ascent, Outcome
 
 #: A ridge that stays within this of the peak, in log density, holds unbounded mass that a sampler could find.
 PLATEAU = 16.0
+#: A density that falls as distance^−a has a finite mass if a > 1, and the chains explore it if a > 2. With r
+#: failures, a tends to r.
+FINITE_POWER, _SAMPLED_POWER = 1.4, 2.3
 
 
 @dataclass(frozen=True)
@@ -75,12 +78,20 @@ class Survey:
     reach: profile.Limits
 
     @property
+    def closed(self) -> Mask:
+        """The ends at which the density dies away: by `PLATEAU`, or slowly but fast enough."""
+        return np.isfinite(self.reach.theta) | (self.reach.power > _SAMPLED_POWER)
+
+    @property
     def proper(self) -> Indices:
-        return np.flatnonzero(np.isfinite(self.reach.theta).all(axis=(1, 2)))
+        return np.flatnonzero(self.closed.all(axis=(1, 2)))
 
 
-def survey(posterior: Posterior, fixed: Array) -> Survey:
-    """Find each mode, and follow every parameter outward to see that the density dies away."""
+def survey(posterior: Posterior, fixed: Array, slow_tails: bool = False) -> Survey:
+    """Find each mode, and follow every parameter outward to see that the density dies away.
+
+    Tails that fall only as a power of θ leave medians but no means. They count as closed with `slow_tails`.
+    """
     form, sets = posterior.form, np.arange(len(posterior.sample))
     trials = starts.candidates(form, fixed, posterior.sample)
     if posterior.priors:
@@ -90,11 +101,12 @@ def survey(posterior: Posterior, fixed: Array) -> Survey:
             believed[..., index] = prior.centre(bool(form.positive[index]))
         trials = np.concatenate([trials, believed], axis=1)
     mode = search(posterior, np.nan_to_num(trials), sets)
-    reach = profile.Limits(*np.full((2, len(sets), len(form.free), 2), np.nan))
+    reach = profile.Limits(*np.full((3, len(sets), len(form.free), 2), np.nan))
     if len(peaked := np.flatnonzero(mode.outcome == Outcome.CONVERGED)):
         rivals = starts.spread(posterior, trials) if len(sets) == 1 else None
-        found = profile.limits(posterior, mode.take(peaked), peaked, PLATEAU, rivals)
-        reach.theta[peaked], reach.steepness[peaked] = found.theta, found.steepness
+        found = profile.limits(posterior, mode.take(peaked), peaked, PLATEAU, rivals, slow_tails)
+        for name, values in vars(found).items():
+            getattr(reach, name)[peaked] = values
         # A proper prior closes its own parameter's tails, however slowly it falls.
         informed = np.array([name in posterior.priors for name in form.free_names])[:, None]
         reach.theta[:] = np.where(informed & np.isinf(reach.theta), np.sign(reach.theta) * 1e3, reach.theta)

@@ -10,6 +10,8 @@ from app.engine.inference.newton import FARTHEST, Ascent, climb
 
 # An end this far out in `Surface.units`, a factor of 1e17, is open.
 _OPEN = 40.0
+# A walk that so often meets ground where no climb can finish goes no further.
+_MOST_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Limits:
     theta: Array
     #: how fast the profile is falling there, per unit of θ
     steepness: Array
+    #: for an open end, the a for which the marginal density falls as distance^−a, if that was asked for
+    power: Array
 
 
 class _Walk:
@@ -42,6 +46,7 @@ class _Walk:
         )
         #: the farthest point known to be inside, and its distance
         self.point, self.inside = self.centre.copy(), np.zeros(len(side))
+        self.start = self.tangent.copy()
 
     def pinned(self, rows: Indices, points: Array, distance: Array) -> Array:
         points = points.copy()
@@ -71,29 +76,59 @@ class _Walk:
         self.point[rows], self.inside[rows] = points, distance
 
     def ends(self, rows: Indices, drop: float, distance: Array, steepness: Array) -> None:
-        """Newton's method on the root of the drop, which is nearly linear in the distance, inside a bracket."""
-        target, outside = np.sqrt(2 * drop), np.full(len(self.rows), np.inf)
+        """Newton's method on the root of the drop, which is nearly linear in the distance, inside a bracket.
+
+        A climb may fail, or land on a lower ridge, which says only that the profile is at least so high. That shortens
+        the step, but a point is proven to be outside only by a sound climb from close by.
+        """
+        target, blocks = np.sqrt(2 * drop), np.zeros(len(self.rows))
+        outside, proven = np.full((2, len(self.rows)), np.inf)
         farthest = np.minimum(np.maximum(_OPEN, 8 * target * self.error), FARTHEST / 2)
-        for _ in range(60):
+        for _ in range(90):
             found, here = self.at(rows, distance[rows]), distance[rows]
-            root = np.sqrt(2 * np.maximum(self.peak[rows] - found.value, 1e-300))
-            fall, within = -found.slope * self.sign[rows], root < target
+            fallen = np.maximum(self.peak[rows] - found.value, 1e-300)
+            root, fall, within = np.sqrt(2 * fallen), -found.slope * self.sign[rows], fallen < drop
+            sound = (found.gain < 2e-3) & np.isfinite(fallen)
+            sound &= np.abs(found.theta[:, self.surface.form.free] / self.surface.units).max(axis=1) < FARTHEST
+            sure = ~within & sound & (self.inside[rows] > 0.97 * here)
             self.advance(rows[within], here[within], found.theta[within])
-            outside[rows[~within]] = here[~within]
+            outside[rows[~within]], proven[rows[sure]] = here[~within], here[sure]
             low, high = self.inside[rows], outside[rows]
             proposal = here + (target - root) * root / fall
             ceiling = np.where(np.isinf(high), np.minimum(2.5 * low, low + 10), high)
-            usable = (proposal >= low) & (proposal <= ceiling) & (fall > 0)
+            usable = (proposal >= low) & (proposal <= ceiling) & (fall > 0) & (sound | within)
             distance[rows] = np.where(usable, proposal, np.where(np.isinf(high), ceiling, (low + high) / 2))
             steepness[rows] = fall / self.unit[rows]
-            is_open = low > farthest[rows]
-            distance[rows[is_open]] = np.inf
-            rows = rows[~(is_open | (usable & (np.abs(root - target) < 3e-4)) | (high - low < 1e-7 * low))]
+            met = (usable & sound & (np.abs(root - target) < 3e-4)) | (proven[rows] - low < 1e-7 * low)
+            blocked = rows[~met & (high < proven[rows]) & (high - low < 0.01 * low)]
+            blocks[blocked] += 1
+            outside[blocked] = proven[blocked]
+            distance[blocked] = np.minimum(1.02 * self.inside[blocked], (self.inside[blocked] + proven[blocked]) / 2)
+            beyond = ~met & (((low > farthest[rows]) & np.isinf(proven[rows])) | (blocks[rows] >= _MOST_BLOCKS))
+            distance[rows[beyond]] = proven[rows[beyond]]
+            rows = rows[~(met | beyond)]
             if not len(rows):
                 return
+        distance[rows] = proven[rows]
+
+    def power(self, rows: Indices) -> Array:
+        """Walk again to where `ends` came, with the other parameters integrated out by Laplace's method."""
+        reach, heights = self.inside[rows], []
+        self.point[rows], self.inside[rows], self.tangent[rows] = self.centre[rows], 0.0, self.start[rows]
+        for share in 0.9 * 2.0 ** np.linspace(-6, 0, 19):
+            found = self.at(rows, reach * share)
+            self.advance(rows, reach * share, found.theta)
+            heights.append(
+                np.where(found.outcome == 0, found.value + np.linalg.slogdet(found.covariance)[1] / 2, np.nan)
+            )
+        # Three steps double the distance. At the last, another parameter may have overflowed.
+        before, last = ((heights[i - 3] - heights[i]) / np.log(2) for i in (-2, -1))
+        return np.asarray(np.where(np.isnan(last), before, last))
 
 
-def limits(surface: Surface, top: Ascent, sets: Indices, drop: float, rivals: Array | None = None) -> Limits:
+def limits(
+    surface: Surface, top: Ascent, sets: Indices, drop: float, rivals: Array | None = None, tails: bool = False
+) -> Limits:
     """Where the profile of each parameter is `drop` below the maxima `top`.
 
     A walk follows one ridge. `rivals` (rows of θ) are other starts, tried at each end in case another ridge is higher.
@@ -116,7 +151,10 @@ def limits(surface: Surface, top: Ascent, sets: Indices, drop: float, rivals: Ar
         walk.tangent[rows] = 0.0
         distance[rows] *= 1.2
     ends = walk.centre[walk.rows, walk.column] + distance * walk.sign * walk.unit
-    return Limits(ends.reshape(walk.shape), steepness.reshape(walk.shape))
+    power = np.full(len(ends), np.nan)
+    if tails and len(rows := np.flatnonzero(np.isinf(ends))):
+        power[rows] = walk.power(rows)
+    return Limits(*(values.reshape(walk.shape) for values in (ends, steepness, power)))
 
 
 def curves(surface: Surface, top: Ascent, ends: Array, points: int = 14) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from app.engine.base import Array, InputError, Notice, listing
 from app.engine.inference import diagnosis, mcmc
 from app.engine.inference.likelihood import Likelihood
 from app.engine.inference.newton import Ascent, Outcome
-from app.engine.inference.posterior import Posterior, Prior, Survey, survey
+from app.engine.inference.posterior import FINITE_POWER, Posterior, Prior, Survey, survey
 from app.engine.model import Model
 from app.engine.sample import Sample
 from app.engine.studies.base import Chunk, Study, Targets
@@ -24,20 +24,22 @@ _WARM_UP = 240
 def surveyed(model: Model, sample: Sample, priors: Mapping[str, Prior]) -> Survey:
     """The mode and reach of a proper posterior. An improper one is refused, with the parameters that need a prior."""
     form, posterior = model.form, Posterior(Likelihood(model.form, sample), priors)
-    found = survey(posterior, model.working(model.known))
+    found = survey(posterior, model.working(model.known), slow_tails=True)
     if len(found.proper):
         return found
     moves = diagnosis.running_off(posterior, found.mode)
     if found.mode.outcome[0] == Outcome.CONVERGED:
-        ends = zip(form.free_names, np.isinf(found.reach.theta[0]).tolist(), strict=True)
+        ends = zip(form.free_names, (~found.closed[0]).tolist(), strict=True)
         moves = {name: upper for name, (lower, upper) in ends if lower or upper}
     loose = [name for name in moves if name not in priors] or [name for name in form.free_names if name not in priors]
     if not loose:
         raise InputError("No mode of the posterior was found. Narrow the priors, or check their units.", "priors")
     edge = f"as {diagnosis.toward(form, moves)}" if moves else "along a ridge"
+    cause = f"is improper: the likelihood does not die away {edge}, and neither does the default prior"
+    if (found.closed | (found.reach.power > FINITE_POWER)).all():
+        cause = f"dies away too slowly {edge} to be sampled"
     raise InputError(
-        f"The posterior is improper: the likelihood does not die away {edge}, and neither does the default prior, so "
-        f"there is no mean or interval to report. Give a proper prior for {listing(loose)}: "
+        f"The posterior {cause}, so there is no mean or interval to report. Give a proper prior for {listing(loose)}: "
         "gamma, lognormal or normal.",
         "priors",
     )
