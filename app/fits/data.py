@@ -146,6 +146,8 @@ def arrange(request: FitRequest, data: Data) -> Arranged:
         elif np.ptp(data.stress) > 0:
             message = "The rows have different stresses, and stress_model none pools them as one population."
             notices.append(Notice("stress_ignored", message))
+        elif not changes and not np.isnan(data.stress[0]):
+            stresses = [float(data.stress[0])]
     else:
         stresses = groups = _groups(request, data)
         model = build_model(request, len(groups))

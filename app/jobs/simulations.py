@@ -17,7 +17,7 @@ from app.jobs.schemas.requests import SimulationRequest
 from app.jobs.schemas.results import SimulationResult
 from app.jobs.task import Task, check_work, priors_of, seeded
 from app.models import service as models
-from app.plans import design
+from app.plans.pilot import Pilot, with_pilot
 from app.plans.schemas.step import PlanRequest, PlanResult
 from app.plans.service import make_plan
 from app.plans.tables import constant_stress_plans, plans
@@ -85,7 +85,7 @@ def resolve(request: SimulationRequest, store: Store | None) -> SimulationReques
     n = sum(request.units) if request.units else request.n
     if not n or n > limits.UNITS:
         raise InputError(f"Give n, the units on test, up to the limit of {limits.UNITS:,}; or a plan_id.", "n")
-    request, pilot = design.with_pilot(_with_methods(seeded(request)[0]).model_copy(update={"n": n}), store)
+    request, pilot = with_pilot(_with_methods(seeded(request)[0]).model_copy(update={"n": n}), store)
     draws = {name: count for name in ("bootstrap_draws", "posterior_draws") if (count := getattr(request, name))}
     check_work(n, replicates=request.replicates, **draws)
     if not (request.units or request.change_times or models.stress_model_of(request) is NONE):
@@ -98,7 +98,7 @@ def resolve(request: SimulationRequest, store: Store | None) -> SimulationReques
     return request.model_copy(update=update)
 
 
-def _guesses(request: SimulationRequest, pilot: design.Pilot) -> models.Guessed:
+def _guesses(request: SimulationRequest, pilot: Pilot) -> models.Guessed:
     if request.units:
         for name in ("change_times", "r", "removals", "stop_rule"):
             if getattr(request, name):
@@ -117,7 +117,7 @@ def _guesses(request: SimulationRequest, pilot: design.Pilot) -> models.Guessed:
 
 def simulation(request: SimulationRequest) -> Task:
     """For a resolved request."""
-    guessed = _guesses(request, design.Pilot())
+    guessed = _guesses(request, Pilot())
     model = guessed.model
     if request.units:
         groups = zip(guessed.levels, request.units, strict=True)

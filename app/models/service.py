@@ -164,9 +164,10 @@ def build_guesses(
     model = build_model(request, steps)
     levels = model.levels(steps, stresses)
     top = levels[-1]
-    if stresses and request.use_stress is not None and model.form.stress_model.law:
+    use = request.use_stress if model.form.stress_model.law else stresses and stresses[0]
+    if stresses and isinstance(use, float) and set(stresses) != {use}:
         # The harshest stress is the highest, unless all lie below use, as in a test in the cold.
-        top = levels[stresses.index(max(stresses) if max(stresses) > request.use_stress else min(stresses))]
+        top = levels[stresses.index(max(stresses) if max(stresses) > use else min(stresses))]
     life, accelerated = (
         guesses.Life(life.time, life.fraction_failed) if life else None
         for life in (request.life, request.accelerated_life)

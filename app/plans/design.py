@@ -1,8 +1,6 @@
 """What step plans and constant-stress plans do alike with a request: guesses, criterion and uncertainty."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,48 +10,11 @@ from app.engine.base import InputError
 from app.engine.planning import scenarios
 from app.engine.planning.criteria import Criterion
 from app.engine.stress import NONE
-from app.fits.tables import fits
 from app.models.service import MODEL_FIELDS, Guessed, inherit, stress_model_of, with_defaults
+from app.plans.pilot import Pilot, with_pilot
 from app.plans.schemas.common import DesignFields, ExpectedFailures
 
 Fields = TypeVar("Fields", bound=DesignFields)
-
-# A pilot's estimates mean nothing under other values of these.
-_BINDING = ("distribution", "stress_model", "stress_parameter", "use_stress", "temperature_unit")
-
-
-@dataclass(frozen=True)
-class Pilot:
-    """The estimates of a stored fit, and their covariance."""
-
-    estimates: Mapping[str, float] = field(default_factory=dict)
-    order: Sequence[str] = ()
-    covariance: Sequence[Sequence[float]] = ()
-
-
-def with_pilot(request: Fields, store: Store | None, names: Sequence[str] = MODEL_FIELDS) -> tuple[Fields, Pilot]:
-    """The request with the model of its `fit_id`, if it has one."""
-    if request.fit_id is None:
-        return request, Pilot()
-    if store is None:
-        raise InputError("fit_id needs the server and its database. Give the parameters instead.", "fit_id")
-    record = store.referenced(request.fit_id, "fit_id", fits)
-    source: dict[str, Any] = json.loads(record["request"])
-    result = json.loads(record["result"])
-    if result["estimates"] is None:
-        raise InputError(f"This fit has no estimates: its status is {result['status']}. Use another.", "fit_id")
-    if source["stress_model"] == NONE.name:
-        source = {name: source[name] for name in ("distribution", "known", "time_unit")}
-    for name in _BINDING:
-        if source.get(name) is not None and getattr(request, name) not in (None, source[name]):
-            raise InputError(
-                f"The fit has {name} {source[name]}, and its estimates do not carry over to {getattr(request, name)}. "
-                f"Leave {name} out, or fit again.",
-                name,
-                "fit_id",
-            )
-    pilot = Pilot(result["estimates"], result["parameter_order"], result["covariance"])
-    return inherit(request, source, names), pilot
 
 
 def prepare(

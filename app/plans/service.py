@@ -9,10 +9,12 @@ from app.engine.base import InputError
 from app.engine.censoring import Censoring, failures_at
 from app.engine.planning import removals, sizing
 from app.engine.planning.candidates import Candidates
+from app.engine.planning.choice import Wishes
 from app.engine.planning.problem import StepProblem
-from app.engine.planning.step_plan import Wishes, step_plan
+from app.engine.planning.step_plan import step_plan
 from app.models.service import build_censoring, build_guesses, check_change_times, count_steps, inherit
 from app.plans import design
+from app.plans.pilot import Pilot
 from app.plans.schemas.step import (
     PlanRequest,
     PlanResult,
@@ -25,7 +27,7 @@ from app.plans.schemas.step import (
 )
 
 
-def build_problem(request: StepFields, pilot: design.Pilot, censoring: Censoring) -> tuple[StepProblem, Wishes]:
+def build_problem(request: StepFields, pilot: Pilot, censoring: Censoring) -> tuple[StepProblem, Wishes]:
     steps = count_steps(request, request.change_times)
     if steps < 2:
         field = "stresses" if request.stresses else "change_times"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from app import limits
+from app.engine.stress import NONE
 from app.fits.stored import StoredFit
 from app.jobs.schemas.requests import BayesRequest, BootstrapRequest
 from app.jobs.schemas.results import BayesResult, BootstrapResult, Findings, GoodnessOfFitResult, Resampled
@@ -168,8 +169,10 @@ def fit_report(fit: StoredFit, analyses: Sequence[Section] = ()) -> Report:
         body.append(_data(fit, units))
     else:
         lives = sorted(result.quantiles, key=lambda life: abs(life.p - 0.1))[:1]
+        alone = result.steps[0].stress if fit.model.form.stress_model is NONE else None
+        where = "use conditions" if alone is None else f"a stress of {units.stressed(alone)}"
         finding = [
-            f"At use conditions, {exact_percent(life.p)} of units fail by {units.timed(life.time)} "
+            f"At {where}, {exact_percent(life.p)} of units fail by {units.timed(life.time)} "
             f"({exact_percent(request.confidence)} interval: {span(life.lower, life.upper)})."
             for life in lives
         ]

@@ -1,8 +1,10 @@
 """How plans, data, fits and jobs feed each other."""
 
+import numpy as np
 import pytest
+from scipy import stats
 
-from tests.support.cases import BULBS, BURR, OVEN, WEIBULL, without
+from tests.support.cases import BULBS, BURR, OVEN, WEIBULL, plan, without
 
 BULB_PLAN = {
     **WEIBULL,
@@ -50,6 +52,69 @@ def test_a_pilot_plans_the_next_test(api):
         found = api.make(path, {**test, "fit_id": fit["id"], "robust": "minimax"})["result"]["robustness"]
         assert 1 > found["plan"]["worst_efficiency"] >= found["one_guess_plan"]["worst_efficiency"]
     assert api.post("/v1/plans", json={**test, "fit_id": fit["id"], "distribution": "lognormal"}).status_code == 422
+
+
+def test_a_pilot_without_a_law_speaks_only_for_its_own_stresses(api):
+    lives = {100: [400, 600, 750, 900, 1100], 120: [200, 300, 380, 450, 550], 140: [50, 75, 95, 110, 140]}
+
+    def pilot(model, *stresses):
+        rows = [{"time": time, "status": "failed", "stress": stress} for stress in stresses for time in lives[stress]]
+        fit = api.make("/v1/fits", {"distribution": "weibull", "stress_model": model, "observations": rows})
+        return {"fit_id": fit["id"], "n": 40, "end_time": 800}, fit["result"]["estimates"]
+
+    (steps, each), (factor, _), (hot, alone) = (
+        pilot("per_step", *lives),
+        pilot("acceleration_factor", 100, 120),
+        pilot("none", 120),
+    )
+    oven = {
+        "stress_model": "arrhenius",
+        "use_stress": 40,
+        "stresses": [100, 140],
+        "parameters": {"activation_energy": 0.7},
+    }
+    for path in ("/v1/plans", "/v1/constant-stress-plans"):
+        guesses = api.make(path, {**steps, "stresses": [100, 140], "robust": "bayes"})["result"]["parameters"]
+        assert guesses == pytest.approx(
+            {"shape": each["shape"], "scale_1": each["scale_1"], "scale_2": each["scale_3"]}
+        )
+        for request, name in (
+            ({**steps, "stresses": [100, 130]}, "scale_2"),
+            ({**factor, "stresses": [100, 140]}, "acceleration_factor"),
+            ({**hot, **oven}, "scale"),
+        ):
+            assert f"Give a guess of {name}," in api.post(path, json=request).json()["detail"]
+        guessed = api.make(path, {**hot, **oven, "life": {"time": 9000, "fraction_failed": 0.01}})
+        assert guessed["result"]["parameters"]["shape"] == pytest.approx(alone["shape"])
+
+
+@pytest.mark.parametrize("path", ["/v1/plans", "/v1/constant-stress-plans"])
+def test_a_pilot_of_two_groups_supplies_its_stresses(api, path):
+    rows = [{"time": time / stress, "status": "failed", "stress": stress} for stress in (2, 5) for time in (40, 70, 90)]
+    fit = api.make("/v1/fits", {"distribution": "weibull", "use_stress": 2, "observations": rows})
+    assert api.make(path, {"fit_id": fit["id"], "n": 30})["request"]["stresses"] == [2, 5]
+
+
+@pytest.mark.parametrize("criterion", [{}, {"criterion": "quantile", "p": 0.1}])
+def test_no_point_of_a_pilots_ellipsoid_is_worse_than_the_worst_case(api, criterion):
+    failed = [
+        {"time": time, "status": "failed"} for time in (210, 340, 420, 480, 550, 590, 620, 650, 690, 720, 760, 800)
+    ]
+    rows = [*failed, {"time": 800, "status": "censored", "count": 8}]
+    fit = api.make("/v1/fits", {"distribution": "weibull", "change_times": [600], "observations": rows})
+    test, estimates = {"distribution": "weibull", "n": 50, "end_time": 1000, **criterion}, fit["result"]["estimates"]
+    robust = api.make("/v1/plans", {**test, "fit_id": fit["id"], "robust": "minimax"})["result"]
+    values, directions = np.array(list(estimates.values())), np.random.default_rng(1).normal(size=(120, 3))
+    root = np.linalg.cholesky(fit["result"]["covariance"] / np.outer(values, values))
+    rim = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ root.T * np.sqrt(stats.chi2.ppf(0.95, 3))
+    worst = robust["robustness"]["plan"]
+    truths = [
+        worst["worst_parameters"],
+        *(dict(zip(estimates, row.tolist(), strict=True)) for row in values * np.exp(rim)),
+    ]
+    found = [plan({**test, "parameters": truth, "change_times": robust["change_times"]}).efficiency for truth in truths]
+    assert worst["worst_efficiency"] == pytest.approx(found[0], abs=1e-3)
+    assert worst["worst_efficiency"] <= min(found) + 2e-3
 
 
 def test_field_data_and_a_guessed_factor_plan_a_test(api):

@@ -112,3 +112,12 @@ def test_sensitivity_is_what_planning_again_would_show():
             constant(truth).criterion_value / constant({**without(truth, "stress_range"), **given}).criterion_value
         )
         assert row.efficiency == pytest.approx(expected, abs=5e-3)
+
+
+def test_a_group_whose_r_is_the_floor_meets_it():
+    request = {**FIXED, **TYPE_II, "failure_fraction": 0.75, "criterion": "quantile", "p": 0.1, "n": 20}
+    allowed = [units for units in itertools.product(range(5, 11), repeat=3) if sum(units) == 20]
+    best = min(constant({**request, "units": list(units)}).criterion_value for units in allowed)
+    assert constant({**request, "min_failures_per_level": 4}).criterion_value == pytest.approx(best)
+    ranged = {**RANGE, **TYPE_II, "failure_fraction": 0.5, "n": 40, "levels": 3, "min_failures_per_level": 4}
+    assert constant(ranged).levels[1].r == 4

@@ -109,3 +109,24 @@ def test_the_local_search_says_so_and_finds_what_the_exhaustive_one_does(monkeyp
     local = plan(request)
     assert (exhaustive.removal_search.method, local.removal_search.method) == ("exhaustive", "local")
     assert local.gav == pytest.approx(exhaustive.gav, rel=1e-3)
+
+
+def test_a_loose_target_still_gets_a_failure_for_each_parameter():
+    result = sized({**MODEL, "failure_fraction": 0.75, "target": {"p": 0.5, "precision_factor": 50}})
+    assert (result.n, result.r) == (4, 3)
+
+
+def test_a_robust_plan_spends_its_budget():
+    guesses = {"shape": 2, "scale": 20000, "activation_energy": 0.5}
+    doubt = {"shape": [1.5, 3], "scale": [10000, 40000], "activation_energy": [0.4, 0.7]}
+    model = {"distribution": "weibull", "stress_model": "arrhenius", "use_stress": 50, "stresses": [80, 140]}
+    result = sized(
+        {
+            **model,
+            "parameters": guesses,
+            "uncertainty": doubt,
+            "budget": 20000,
+            "costs": {"per_unit": 200, "per_time": 2},
+        }
+    )
+    assert 20000 - 202 < result.sizing.cost <= 20000

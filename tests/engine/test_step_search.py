@@ -186,3 +186,19 @@ def test_temperature_units_agree():
     request = {**OVEN, "stresses": [70, 120]}
     fahrenheit = {**request, "temperature_unit": "F", "use_stress": 104, "stresses": [158, 248]}
     assert plan(fahrenheit).gav == pytest.approx(plan(request).gav, rel=1e-9)
+
+
+@pytest.mark.parametrize("stresses", [[70, 120], [70, 90, 120]])
+def test_a_floor_that_takes_every_failure_is_met(stresses):
+    result = plan(
+        {**without(OVEN, "end_time"), "stresses": stresses, "n": 20, "r": 4 * len(stresses), "min_failures_per_step": 4}
+    )
+    assert [step.expected_failures for step in result.steps] == pytest.approx([4] * len(stresses), rel=2e-6)
+    assert "few_failures" not in codes(result)
+
+
+def test_accelerated_life_is_at_the_highest_stress_wherever_it_comes():
+    request = {**WEIBULL, "stress_model": "per_step", "stresses": [100, 150, 120], "change_times": [900, 1000]}
+    request |= {"parameters": {"shape": 1, "scale_1": 2000, "scale_3": 900}}
+    result = plan({**request, "accelerated_life": {"time": 300, "fraction_failed": -np.expm1(-1).item()}})
+    assert result.parameters["scale_2"] == pytest.approx(300)

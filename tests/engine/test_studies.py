@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from app.engine import sampling
 from app.engine.base import InputError
@@ -186,6 +186,24 @@ def test_an_improper_posterior_gets_no_numbers_until_it_has_a_prior():
     assert bayes(RIDGE, priors=priors, draws=20_000).diagnostics.mixed
 
 
+@pytest.mark.parametrize("failures", [[310, 520, 700], [310, 520, 700, 880]])
+def test_a_weibull_posterior_is_sampled_from_three_failures(failures):
+    """With the scale integrated out, ln shape has a density of k^(r−1) Π t^k / (Σ t^k)^r."""
+    r, log_times, k = len(failures), np.log([*failures, *[1000] * 16]), np.geomspace(1e-6, 100, 20_000)
+    log_density = (r - 1) * np.log(k) + k * log_times[:r].sum() - r * special.logsumexp(np.outer(k, log_times), axis=1)
+    mass = np.cumsum(np.exp(log_density - log_density.max()))
+    request = {**LIFE, "distribution": "weibull"}
+    found = bayes({**request, "observations": rows_of(failures, [1000] * 16)}).parameters
+    shape = found["shape"]
+    assert np.interp([shape.lower, shape.median, shape.upper], k, mass / mass[-1]) == pytest.approx(
+        [0.025, 0.5, 0.975], abs=0.02
+    )
+    assert found["scale"].mean is None
+    for count, cause in ((1, "is improper"), (2, "too slowly")):
+        with pytest.raises(InputError, match=cause):
+            bayes({**request, "observations": rows_of(failures[:count], [1000] * 16)})
+
+
 def test_a_plateau_behind_a_maximum_is_improper_too():
     rows = rows_of(stats.burr12.ppf(np.linspace(0.02, 0.98, 40), 2, 2, scale=50).tolist())
     with pytest.raises(InputError, match="improper"):
@@ -235,3 +253,14 @@ def test_p_values_are_small_under_a_wrong_model():
     )
     rows = observations_of(sampling.simulate(study.model.form, study.theta, study.procedure, 1, study.rng(0))[0])
     assert max(p_values({"distribution": "exponential", "change_times": [1200], "observations": rows}, 1)) <= 0.02
+
+
+def test_no_asymptotic_error_is_claimed_for_a_fit_that_holds_a_wrong_value():
+    request = {
+        **WEIBULL,
+        "parameters": without(WEIBULL["parameters"], "shape"),
+        "known": {"shape": 2},
+        "replicates": 100,
+    }
+    scale = simulate({**request, "change_times": [1000], "true_parameters": {"shape": 1}}).parameters["scale"]
+    assert np.isnan([scale.asymptotic_standard_error, scale.predicted_standard_error]).tolist() == [True, False]

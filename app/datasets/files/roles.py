@@ -1,6 +1,5 @@
 """Which column serves which purpose: by the options, then by the headings, then by what the cells hold."""
 
-
 from app.datasets.files import headings, words
 from app.datasets.files.columns import Column
 from app.datasets.files.grid import show

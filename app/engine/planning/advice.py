@@ -8,15 +8,19 @@ from app.engine.exposure import life_ratios
 from app.engine.model import Model
 from app.engine.planning.criteria import Precision
 from app.engine.planning.optimum import Optimum
-from app.engine.planning.problem import StepProblem
+from app.engine.planning.problem import FLOOR_SLACK, StepProblem
 
 #: Below this many expected failures, a step leans on the assumed distribution more than on data.
 FEW_FAILURES = 4.0
 
 
+def is_few(failures: float) -> bool:
+    return failures < FEW_FAILURES * (1 - 2 * FLOOR_SLACK)
+
+
 def few_failures(expected: dict[str, float], remedy: str) -> list[Notice]:
     """`expected` has the failures in each step or group, by its name in prose."""
-    thin = [f"{count:.3g} in {name}" for name, count in expected.items() if count < FEW_FAILURES * (1 - 1e-9)]
+    thin = [f"{count:.3g} in {name}" for name, count in expected.items() if is_few(count)]
     if not thin:
         return []
     message = (

@@ -1,7 +1,9 @@
 """A constant-stress plan in full."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -14,7 +16,7 @@ from app.engine.planning import advice, allocation, scenarios
 from app.engine.planning.allocation import Allocation
 from app.engine.planning.criteria import Precision, precision, unidentified
 from app.engine.planning.groups import GroupAssessment, GroupAssessor, GroupProblem
-from app.engine.planning.robust import Efficiencies, Hedge, Method, Sensitivity, sensitivities
+from app.engine.planning.robust import Efficiencies, Method, Sensitivity, hedged, sensitivities
 from app.engine.planning.scenarios import Scenarios
 from app.engine.planning.search import INFEASIBLE
 
@@ -69,26 +71,26 @@ def _refusal(problem: GroupProblem, plan: Allocation, field: str) -> InputError:
     return InputError(f"{unidentified(problem.model.form, found.information[..., 0, 0])}.", "parameters", "known")
 
 
-def _hedged(
-    problem: GroupProblem, plan: Allocation, optimum: Allocation | None, cases: Scenarios, method: Method | None
-) -> tuple[Allocation, GroupRobustness]:
-    # Efficiencies here are large-sample ones on both sides, so they compare like with like.
-    assessor = GroupAssessor(problem, cases.theta)
-    hedge = Hedge(problem.model, cases, allocation.best_merits(assessor), "uncertainty")
-    if method:
+class _Judge:
+    """Efficiencies here are large-sample ones on both sides, so they compare like with like."""
 
+    def __init__(self, problem: GroupProblem, theta: Array) -> None:
+        self._problem, self._assessor = problem, GroupAssessor(problem, theta)
+
+    def best(self) -> Array:
+        return allocation.best_merits(self._assessor)
+
+    def losses(self, plan: Allocation) -> Array:
+        return _assess(self._assessor, plan, False).loss[:, 0]
+
+    def optimise(self, loss: Callable[[Array], Array]) -> Allocation | None:
         def merit(levels: Array, units: Array, _: bool) -> Array:
-            each = assessor(levels, units)
-            overall = GroupAssessment(each.information, each.failures[:, :1], hedge.loss(method, each.loss)[None])
-            return overall.merit(problem.min_failures)
+            each = self._assessor(levels, units)
+            overall = GroupAssessment(each.information, each.failures[:, :1], loss(each.loss)[None])
+            return overall.merit(self._problem.min_failures)
 
-        found = allocation.allocate(problem, merit)
-        plan = found if found.merit <= merit(plan.levels[None, None], plan.units[None, None], True)[0, 0] else plan
-
-    def judged(which: Allocation) -> Efficiencies:
-        return hedge.efficiencies(_assess(assessor, which, False).loss[:, 0])
-
-    return plan, GroupRobustness(method, judged(plan), judged(optimum) if optimum else None, optimum)
+        found = allocation.allocate(self._problem, merit)
+        return found if found.merit < INFEASIBLE else None
 
 
 def _duration(problem: GroupProblem, groups: list[GroupOutcome]) -> Duration:
@@ -149,7 +151,9 @@ def constant_plan(
     plan = best if units is None else Allocation(np.array(problem.levels), np.array(units, dtype=float), math.nan)
     robustness = None
     if cases:
-        plan, robustness = _hedged(problem, plan, optimum, cases, robust if units is None else None)
+        method = robust if units is None else None
+        plan, own, beside = hedged(problem.model, cases, method, partial(_Judge, problem), plan, optimum)
+        robustness = GroupRobustness(method, own, beside, optimum)
     found = _assess(problem.assess, plan, True)
     loss = float(found.loss[0, 0])
     if math.isinf(loss):

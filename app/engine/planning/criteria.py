@@ -56,8 +56,8 @@ class Loss:
             weights = form.jacobian(theta)
         if not weights.any():
             raise InputError(
-                f"What criterion '{criterion.name}' measures is fixed by known, so no plan can improve it. "
-                "Choose another criterion, or estimate that parameter.",
+                f"What criterion '{criterion.name}' measures depends on no parameter that is estimated, so no plan can "
+                "improve it. Choose another criterion, or check known and stress_parameter.",
                 "criterion",
                 "known",
             )

@@ -68,7 +68,7 @@ class GroupAssessment:
     loss: Array
 
     def merit(self, floor: float) -> Array:
-        return search.merit(self.loss, 1 - self.failures.min(axis=0) / floor) if floor else self.loss
+        return search.merit(self.loss, 1 - 1e-12 - self.failures.min(axis=0) / floor) if floor else self.loss
 
 
 class GroupAssessor:
@@ -135,6 +135,8 @@ class GroupAssessor:
         else:
             information, chance = self._groups(levels.reshape(len(levels), -1), None)
             information, chance = information.reshape(*shape, *information.shape[2:]), chance.reshape(shape)
+        if not self.problem.end_time:
+            chance = np.full(shape, self.problem.failure_fraction or 1.0)
         return (units[..., None, None] * information).sum(axis=2), (units * chance).transpose(2, 0, 1)
 
     def _exactly(self, levels: Array, units: Array) -> tuple[Array, Array]:
@@ -143,8 +145,8 @@ class GroupAssessor:
         for group, counts in enumerate(units[0].T):
             for count in np.unique(counts[counts > 0]):
                 plans = counts == count
-                information, failures[group][:, plans] = self._groups(levels[:, plans, group], int(count))
-                total[:, plans] += information
+                total[:, plans] += self._groups(levels[:, plans, group], int(count))[0]
+                failures[group][:, plans] = self.problem.censoring(int(count)).r
         return total, failures
 
     def __call__(self, levels: Array, units: Array, exact: bool = False) -> GroupAssessment:

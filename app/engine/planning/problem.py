@@ -20,6 +20,8 @@ from app.engine.planning.candidates import Candidates
 from app.engine.planning.criteria import Criterion, Loss
 
 MOST_OPTIMISED_STEPS = 6
+#: by how much, relatively, a step may miss a floor that only one plan can meet
+FLOOR_SLACK = 5e-7
 # Plans × scenarios in one array operation: enough to hide Python's overhead, few enough to bound memory.
 _BLOCK = 1024
 
@@ -71,7 +73,10 @@ class Assessment:
 
     def shortfall(self, floor: float) -> Array:
         """How far each step falls short of `floor` failures, relatively; negative if it does not."""
-        return 1 - np.nan_to_num(self.failures) / floor
+        failures = np.nan_to_num(self.failures)
+        # A floor that takes every failure leaves a single plan, which a search can only come near.
+        tight = np.abs(failures.mean(axis=0) / floor - 1) < 1e-7
+        return np.asarray(1 - FLOOR_SLACK * tight - failures / floor)
 
     def merit(self, floor: float) -> Array:
         breach = np.maximum(self.overrun, self.shortfall(floor).max(axis=0)) if floor else self.overrun

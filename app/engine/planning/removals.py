@@ -19,11 +19,11 @@ from app.engine.base import Array, Indices, InputError
 from app.engine.exposure import Timeline
 from app.engine.information import StepInformation
 from app.engine.planning import search
+from app.engine.planning.choice import Wishes
 from app.engine.planning.criteria import Loss
 from app.engine.planning.optimum import best_merits, optimise
 from app.engine.planning.problem import Assessment, StepProblem
 from app.engine.planning.scan import SHORTEST, Shares, first_change_scan
-from app.engine.planning.step_plan import Wishes
 
 MOST_UNITS = 300
 _EXHAUSTIVE = 12_000

@@ -1,7 +1,10 @@
 """What a plan loses when the guesses are wrong, for step plans and constant-stress plans alike."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +14,10 @@ from app.engine.planning import search
 from app.engine.planning.scenarios import Scenarios
 
 Method = Literal["bayes", "minimax"]
+Plan = TypeVar("Plan")
+
+# How often a minimax plan is chosen again, after worse cases than its scenarios have been found.
+_EXCHANGES = 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,18 @@ class Sensitivity:
 def regret(loss: Array, best: Array) -> Array:
     """−ln efficiency. Where no plan meets the constraints there is no best, and nothing to regret."""
     return np.where(best < search.INFEASIBLE, loss - best, np.where(np.isinf(loss), np.inf, 0.0))
+
+
+class Judge(Protocol[Plan]):
+    """Plans under some rows of θ."""
+
+    def best(self) -> Array:
+        """The merit of the best plan in each."""
+
+    def losses(self, plan: Plan) -> Array: ...
+
+    def optimise(self, loss: Callable[[Array], Array]) -> Plan | None:
+        """The plan that minimises a function of the losses over (rows, plans), if any can be run."""
 
 
 class Hedge:
@@ -72,6 +91,70 @@ class Hedge:
         return Efficiencies(
             float(np.exp(-max(regrets[worst], 0.0))), float(np.exp(-max(mean, 0.0))), self._parameters(worst)
         )
+
+
+def _worst_cases(
+    cases: Scenarios, judge_of: Callable[[Array], Judge[Plan]], plans: Sequence[Plan]
+) -> tuple[Array, Array]:
+    """For each plan, the worst θ that a narrowing random search finds on the ellipsoid, and the best merit there."""
+    assert cases.axes is not None
+    rng, size = np.random.default_rng(0), len(cases.axes)
+    points, best, regrets = np.zeros((0, size)), np.zeros(0), np.zeros((len(plans), 0))
+    for spread in (None, 0.3, 0.12, 0.04):
+        centres = points[np.unique(np.argsort(-regrets, kind="stable")[:, :2])].repeat(4 * size, axis=0)
+        trials = centres + spread * rng.normal(size=centres.shape) if spread else rng.normal(size=(25 * size, size))
+        trials /= np.linalg.norm(trials, axis=1, keepdims=True)
+        judge = judge_of(cases.theta[0] + trials @ cases.axes)
+        merits = judge.best()
+        found = [np.where(np.isinf(merits), 0.0, regret(judge.losses(plan), merits)) for plan in plans]
+        points, best, regrets = np.vstack([points, trials]), np.append(best, merits), np.hstack([regrets, found])
+    kept = np.unique(np.argsort(-regrets, kind="stable")[:, :4])
+    kept = kept[np.isfinite(best[kept])]
+    return cases.theta[0] + points[kept] @ cases.axes, best[kept]
+
+
+def hedged(
+    model: Model,
+    cases: Scenarios,
+    method: Method | None,
+    judge_of: Callable[[Array], Judge[Plan]],
+    plan: Plan,
+    plain: Plan | None,
+) -> tuple[Plan, Efficiencies, Efficiencies | None]:
+    """The robust plan, or with no `method` the given one; and how it and the one-guess plan hold up."""
+    judge, plans = judge_of(cases.theta), [plan]
+    best = judge.best()
+    hedge = Hedge(model, cases, best, "uncertainty")
+
+    def measure(which: Plan) -> float:
+        return float(hedge.loss(method, judge.losses(which)[:, None])[0]) if method else 0.0
+
+    for _ in range(_EXCHANGES):
+        if method and (found := judge.optimise(partial(hedge.loss, method))) is not None:
+            plans.insert(0, found)
+        if cases.axes is None:
+            break
+        before = measure(plans[0])
+        rows, merits = _worst_cases(cases, judge_of, [plans[0], plan if plain is None else plain])
+        cases = replace(
+            cases,
+            theta=np.vstack([cases.theta, rows]),
+            weights=np.append(cases.weights, np.zeros(len(rows))),
+            plausible=np.append(cases.plausible, np.ones(len(rows), dtype=bool)),
+        )
+        judge, best = judge_of(cases.theta), np.append(best, merits)
+        hedge = Hedge(model, cases, best, "uncertainty")
+        if not measure(plans[0]) > before + 2e-3:
+            break
+    chosen = min(plans, key=measure)
+    if math.isinf(measure(chosen)):
+        raise InputError(
+            "No one plan can estimate the parameters over the whole uncertainty: what suits one end of it gives no "
+            "failures in some step at the other. Narrow it, or run a pilot test first.",
+            "uncertainty",
+        )
+    beside = None if plain is None else hedge.efficiencies(judge.losses(plain))
+    return chosen, hedge.efficiencies(judge.losses(chosen)), beside
 
 
 def sensitivities(model: Model, rows: Array, factor: float, losses: Array, best: Array) -> list[Sensitivity]:

@@ -27,6 +27,8 @@ class Scenarios:
     weights: Array
     #: the rows over which the worst case is taken
     plausible: Mask
+    #: for an ellipsoid, the matrix that takes the unit ball onto it, as offsets from the guess
+    axes: Array | None = None
 
 
 def _tensor(nodes: Array, weights: Array, size: int) -> tuple[Array, Array]:
@@ -67,10 +69,11 @@ def around_fit(model: Model, theta: Array, names: Sequence[str], covariance: Arr
     directions = directions[np.abs(directions).sum(axis=1) <= (3 if size < 4 else 2)]
     rim = radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     points = np.vstack([np.zeros(size), points, rim])
-    rows = np.tile(theta, (len(points), 1))
-    rows[:, [model.form.names.index(name) for name in names]] += points @ np.linalg.cholesky(covariance).T
+    root = np.zeros((size, len(theta)))
+    root[:, [model.form.names.index(name) for name in names]] = np.linalg.cholesky(covariance).T
     plausible = np.linalg.norm(points, axis=1) <= radius * (1 + 1e-9)
-    return Scenarios(rows, np.concatenate([[0.0], weights, np.zeros(len(rim))]), plausible)
+    weights = np.concatenate([[0.0], weights, np.zeros(len(rim))])
+    return Scenarios(theta + points @ root, weights, plausible, radius * root)
 
 
 def one_at_a_time(model: Model, theta: Array, factor: float) -> Array:

@@ -1,6 +1,7 @@
 """How many units: the fewest that reach a precision, or the best test within a budget."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -11,10 +12,10 @@ from app.engine import linalg
 from app.engine.base import Array, InputError
 from app.engine.censoring import failures_at
 from app.engine.planning import search
+from app.engine.planning.choice import Wishes, choose
 from app.engine.planning.criteria import log_life_errors
 from app.engine.planning.optimum import best_merits
 from app.engine.planning.problem import StepProblem
-from app.engine.planning.step_plan import Wishes, choose
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,15 @@ def smallest(largest: StepProblem, wishes: Wishes, fraction: float | None, targe
                 raise
             refusals.append(error)
             return math.inf
-        covariance = linalg.invert(problem.assess.expected(times[None, None]).information[..., 0, 0]).matrix
+        expected, size = problem.assess.expected(times[None, None]), len(problem.model.form.free)
+        if (failures := float(expected.failures.sum())) < size * (1 - 1e-6):
+            message = (
+                f"{n:,} units give {failures:.3g} failures, too few to estimate {size} parameters. "
+                "Raise max_n, or let more units fail."
+            )
+            refusals.append(InputError(message, "max_n"))
+            return math.inf
+        covariance = linalg.invert(expected.information[..., 0, 0]).matrix
         return float(z * log_life_errors(problem.model.form, problem.theta, covariance, np.array(target.p))[1])
 
     most = largest.censoring.n
@@ -160,7 +169,18 @@ def best_within(largest: StepProblem, wishes: Wishes, fraction: float | None, bu
             "stop sooner, or allow an earlier change.",
             "budget",
         )
-    return chosen
+    if not (wishes.robust and math.isfinite(chosen.max_mean_duration)):
+        return chosen
+    # The robust plan may be the shorter one. What that saves buys more units, of which the same share fail.
+    times, r = choose(chosen, wishes).change_times[None, None], chosen.censoring.r
+
+    def scaled(n: int) -> StepProblem:
+        return at(n, r and failures_at(fraction or r / best, n))
+
+    def too_dear(n: int) -> bool:
+        return bool(scaled(n).assess(times).merit(largest.min_failures)[0, 0] >= search.INFEASIBLE)
+
+    return scaled(best + bisect_left(range(best + 1, most + 1), True, key=too_dear))
 
 
 def _quickest(problem: StepProblem, wishes: Wishes) -> Array:

@@ -5,40 +5,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.engine.base import Array, InputError, Notice
+from app.engine.base import Array, Notice
 from app.engine.duration import Duration, duration
 from app.engine.exposure import Timeline
 from app.engine.planning import advice, scenarios
 from app.engine.planning.candidates import Candidates
+from app.engine.planning.choice import Choice, Robustness, Wishes, choose
 from app.engine.planning.criteria import Precision, precision
 from app.engine.planning.line import WINDOW_EFFICIENCY
 from app.engine.planning.optimum import (
     NO_LENGTH,
     Optimum,
     against_the_best,
-    best_merits,
     coinciding,
     line_through,
     optimise,
-    optimise_for,
-    why_infeasible,
-    why_unidentified,
 )
 from app.engine.planning.problem import MOST_OPTIMISED_STEPS, Assessment, Assessor, StepProblem
-from app.engine.planning.robust import Efficiencies, Hedge, Method, Sensitivity, sensitivities
-from app.engine.planning.scenarios import Scenarios
+from app.engine.planning.robust import Sensitivity, sensitivities
 from app.engine.planning.search import INFEASIBLE
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What is asked beyond the problem itself."""
-
-    #: evaluate these instead of optimising
-    change_times: tuple[float, ...] | None = None
-    scenarios: Scenarios | None = None
-    robust: Method | None = None
-    sensitivity_factor: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -71,14 +56,6 @@ class Alternative(Point):
 
 
 @dataclass(frozen=True)
-class Robustness:
-    method: Method | None
-    plan: Efficiencies
-    one_guess_plan: Efficiencies | None
-    one_guess_change_times: list[float] | None
-
-
-@dataclass(frozen=True)
 class StepPlan:
     change_times: list[float]
     precision: Precision
@@ -93,65 +70,6 @@ class StepPlan:
     local_optima: list[Point] = field(default_factory=list)
     curve: list[Point] = field(default_factory=list)
     excluded_curve: list[Point] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Change times, with the optimum at the guesses and the search that chose them, where those exist."""
-
-    change_times: Array
-    optimum: Optimum | None
-    search: Optimum | None
-    robustness: Robustness | None = None
-
-
-def choose(problem: StepProblem, wishes: Wishes) -> Choice:
-    steps, floor = len(problem.levels), problem.min_failures
-    given = None if wishes.change_times is None else np.array(wishes.change_times, dtype=float)
-    if given is not None and np.isinf(problem.assess(given[None, None]).loss[0, 0]):
-        raise why_unidentified(problem, given, "change_times")
-    if steps > MOST_OPTIMISED_STEPS:
-        if given is None or wishes.scenarios:
-            raise InputError(
-                f"The test has {steps} steps, and the limit for a search is {MOST_OPTIMISED_STEPS}. "
-                "Use fewer, or give change_times to evaluate, without uncertainty.",
-                "stresses",
-            )
-        return Choice(given, None, None)
-    found = optimise(problem, floor)
-    if given is None and not found.feasible:
-        raise why_infeasible(problem, found)
-    optimum = found if found.feasible else None
-    choice = Choice(found.change_times, optimum, found) if given is None else Choice(given, optimum, None)
-    return _hedged(problem, choice, wishes.scenarios, wishes.robust) if wishes.scenarios else choice
-
-
-def _hedged(problem: StepProblem, choice: Choice, cases: Scenarios, method: Method | None) -> Choice:
-    assessor = Assessor(problem, cases.theta)
-    hedge = Hedge(problem.model, cases, best_merits(assessor), "uncertainty")
-    times, chosen = choice.change_times, choice.search
-    if method and chosen:
-
-        def assess(plans: Array) -> Assessment:
-            each = assessor(plans)
-            return each.at_guesses(hedge.loss(method, each.loss))
-
-        found = optimise_for(problem, assess, cases.theta, problem.min_failures)
-        if found.merit <= assess(times[None, None]).loss[0, 0]:
-            times, chosen = found.change_times, found
-        if not np.isfinite(assess(times[None, None]).loss[0, 0]):
-            raise InputError(
-                "No one plan can estimate the parameters over the whole uncertainty: a change that suits one end of it "
-                "comes after the test is over at the other. Narrow it, or run a pilot test first.",
-                "uncertainty",
-            )
-
-    def judged(plan: Array) -> Efficiencies:
-        return hedge.efficiencies(assessor(plan[None, None]).loss[:, 0])
-
-    plain = choice.optimum.change_times if choice.optimum else None
-    beside = (None, None) if plain is None else (judged(plain), plain.tolist())
-    return Choice(times, choice.optimum, chosen, Robustness(method, judged(times), *beside))
 
 
 def _points(problem: StepProblem, times: Array, losses: Array, best: float) -> list[Point]:
@@ -248,7 +166,7 @@ def step_plan(problem: StepProblem, wishes: Wishes) -> StepPlan:
     end_exposure = math.inf if censoring.end_time is None else float(timeline.exposure(censoring.end_time))
     steps, length = _outcomes(problem, timeline, failures, end_exposure), duration(timeline, censoring)
 
-    few = failures.min() < advice.FEW_FAILURES * (1 - 1e-9)
+    few = advice.is_few(failures.min())
     possible = censoring.stop_rule == "last" or censoring.failures >= advice.FEW_FAILURES * len(steps)
     safer = _safer(problem, optimum) if few and possible and optimum else None
     remedy = "See safer_plan." if safer else "No candidate plan avoids this: add units, or let the test run longer."

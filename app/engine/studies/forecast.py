@@ -27,4 +27,7 @@ def forecast(targets: Targets, guess: Array, truth: Array, procedure: Procedure)
         )
     covariance = np.where(inverse.sound, inverse.matrix, np.nan).transpose(2, 0, 1)
     predicted, asymptotic = targets.natural_errors(*targets.with_errors(theta, covariance))
+    if (np.delete(guess - truth, targets.form.free) != 0).any():
+        # The fit holds a parameter at a wrong value, and the information describes no such fit.
+        asymptotic = np.full_like(asymptotic, np.nan)
     return predicted, asymptotic, np.concatenate([part.failures[:, 1, 0] for part in parts])

@@ -95,7 +95,7 @@ class Behaviour(WithErrors):
     predicted_standard_error: float | None
     """What the plan promised: from the exact information at the guesses."""
     asymptotic_standard_error: float | None
-    """The same at the true values."""
+    """The same at the true values; null if those contradict `known`."""
     intervals: dict[str, Coverage]
     """By method."""
     histogram: Histogram | None = None
