@@ -124,6 +124,9 @@ class GroupAssessor:
             clock.check()
             parts.append(self._group(distinct[:, start : start + size], units))
         information, failures = (np.concatenate(part, axis=1)[:, places] for part in zip(*parts, strict=True))
+        if not self.problem.end_time:
+            # The rule fixes the failures. Quadrature only comes near them, and would miss a floor that equals r.
+            failures[:] = self.problem.censoring(units).r if units else self.problem.failure_fraction or 1.0
         return information, failures
 
     def _in_proportion(self, levels: Array, units: Array) -> tuple[Array, Array]:
@@ -135,8 +138,6 @@ class GroupAssessor:
         else:
             information, chance = self._groups(levels.reshape(len(levels), -1), None)
             information, chance = information.reshape(*shape, *information.shape[2:]), chance.reshape(shape)
-        if not self.problem.end_time:
-            chance = np.full(shape, self.problem.failure_fraction or 1.0)
         return (units[..., None, None] * information).sum(axis=2), (units * chance).transpose(2, 0, 1)
 
     def _exactly(self, levels: Array, units: Array) -> tuple[Array, Array]:
@@ -145,8 +146,8 @@ class GroupAssessor:
         for group, counts in enumerate(units[0].T):
             for count in np.unique(counts[counts > 0]):
                 plans = counts == count
-                total[:, plans] += self._groups(levels[:, plans, group], int(count))[0]
-                failures[group][:, plans] = self.problem.censoring(int(count)).r
+                information, failures[group][:, plans] = self._groups(levels[:, plans, group], int(count))
+                total[:, plans] += information
         return total, failures
 
     def __call__(self, levels: Array, units: Array, exact: bool = False) -> GroupAssessment:
