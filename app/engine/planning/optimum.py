@@ -1,5 +1,6 @@
 """The best change times for a problem, with any number of steps."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,17 +72,19 @@ def optimise_for(problem: StepProblem, assess: Assess, theta: Array, floor: floa
 
     plan = joint.joint_optimum(problem, assess, floor, starts=6 if len(theta) == 1 else 2)
     merit = float(assess(plan[None, None]).merit(floor)[0, 0])
+
+    def moves() -> Iterator[range]:
+        """Each change alone, and then together all that have come to coincide with the first."""
+        yield from (range(index, index + 1) for index in reversed(range(len(plan))))
+        if len(first := coinciding(problem, plan, 0)) > 1:
+            yield first
+
     # Each change is then scanned over its whole reach, which can leave a valley that local search cannot.
-    for index in reversed(range(len(plan))):
-        line = line_through(problem, assess, plan.copy(), range(index, index + 1), problem.candidates)
+    for moved in moves():
+        line = line_through(problem, assess, plan.copy(), moved, problem.candidates)
         minima = line.minima(floor)
         if minima and minima[0].merit < merit - 1e-9:
-            plan[index], merit = minima[0].time, minima[0].merit
-    if len(first := coinciding(problem, plan, 0)) > 1:
-        line = line_through(problem, assess, plan.copy(), first, problem.candidates)
-        minima = line.minima(floor)
-        if minima and minima[0].merit < merit - 1e-9:
-            plan[first], merit = minima[0].time, minima[0].merit
+            plan[moved], merit = minima[0].time, minima[0].merit
     others = [found for found in minima if found.merit > merit + 1e-6]
     return Optimum(plan, merit, line, [Minimum(float(plan[0]), merit), *others])
 
