@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -39,8 +40,6 @@ class Rows:
         self._fill_stresses()
         #: the columns of whole numbers, by role
         self.counts = {role: self._counts(role) for role in _COUNTED if role in numbers}
-        #: the rows of each stress, in order of time
-        self.groups = self._groups()
         self._tallies: Tallies | None = None
         if "failures" in numbers:
             self._tallies = read_tallies(table, self.groups, self.counts, options)
@@ -57,9 +56,6 @@ class Rows:
     def _value(self, role: str, i: int) -> float | None:
         return self._numbers[role].values[i] if role in self._numbers else None
 
-    def _fault(self, i: int, text: str, option: str = "file") -> InputError:
-        return InputError(f"Row {self._table.rows[i].number} {text}", option)
-
     def _fill_stresses(self) -> None:
         """A stress written once, or merged down its group, holds for the blanks under it."""
         values = list(self._numbers["stress"].values) if "stress" in self._numbers else []
@@ -67,14 +63,16 @@ class Rows:
             return
         written = [value for value in values if value is not None]
         if values[0] is None or len(set(written)) < len(written) or 3 * len(written) > 2 * len(values):
-            raise self._fault(values.index(None), "has no stress. Fill it in, or set stress_column=none.")
+            raise self._table.fault(values.index(None), "has no stress. Fill it in, or set stress_column=none.")
         for i, value in enumerate(values):
             values[i] = values[i - 1] if value is None else value
         self._numbers = {**self._numbers, "stress": replace(self._numbers["stress"], values=values)}
         message = f"A blank in {self._roles['stress'].label} was read as the stress above it. Otherwise fill it in."
         self.notices.append(Notice("assumed_stress", message))
 
-    def _groups(self) -> list[list[int]]:
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The rows of each stress, in order of time."""
         groups: dict[float | None, list[int]] = {}
         for i in sorted(range(len(self._table.rows)), key=lambda i: self._value("time", i) or 0.0):
             groups.setdefault(self._value("stress", i), []).append(i)
@@ -84,7 +82,7 @@ class Rows:
         values = self._numbers[role].values
         for i, value in enumerate(values):
             if role == "count" if value is None else not 0 <= value <= limits.UNITS or value % 1:
-                raise self._fault(
+                raise self._table.fault(
                     i,
                     f"has {'nothing' if value is None else f'{value:g}'} in {self._roles[role].label}, which needs a "
                     f"whole number from 0 to the limit of {limits.UNITS:,}. "
@@ -101,16 +99,16 @@ class Rows:
             # An interval with no end, as Minitab and JMP write a survivor.
             return start, None, False
         if time is None:
-            raise self._fault(i, f"has no time in {self._roles['time'].label}. Fill it in, or remove the row.")
+            raise self._table.fault(i, f"has no time in {self._roles['time'].label}. Fill it in, or remove the row.")
         if stated is not None and mark == (">" if stated else "<"):
             marked, status = ("still running", "failed") if stated else ("failed before then", "censored")
-            raise self._fault(i, f"marks its time as {marked}, but its status is {status}. Correct one of them.")
+            raise self._table.fault(i, f"marks its time as {marked}, but its status is {status}. Correct one of them.")
         if self.readouts:
             start = self._previous[i]
         elif start is None and (word in words.BEFORE or mark == "<" or (stated is None and self._open_start)):
             start = 0.0
         if word in words.BETWEEN and stated and start is None:
-            raise self._fault(i, "is an interval, but has no start. Set last_ok_column.", "last_ok_column")
+            raise self._table.fault(i, "is an interval, but has no start. Set last_ok_column.", "last_ok_column")
         return time, None if start == time else start, stated is not False and mark != ">"
 
     @property
@@ -128,17 +126,19 @@ class Rows:
             return 1 if count is None else count, removed or 0
         # In a censored row, the removals are the row's own units.
         if count and removed not in (1, count):
-            raise self._fault(i, f"is censored, and has a count of {count} but {removed} removals. Keep one of them.")
+            raise self._table.fault(
+                i, f"is censored, and has a count of {count} but {removed} removals. Keep one of them."
+            )
         return count or removed, 0
 
     def _fields(self, i: int) -> Iterator[dict[str, Any]]:
         (time, start, failed), stress = self._event(i), self._value("stress", i)
         if self._starts is not None:
             if stress not in self._starts:
-                raise self._fault(i, f"has stress {stress:g}, which step_starts does not list.", "step_starts")
+                raise self._table.fault(i, f"has stress {stress:g}, which step_starts does not list.", "step_starts")
             time, start = time + self._starts[stress], None if start is None else start + self._starts[stress]
         if not failed and start is not None and start > time:
-            raise self._fault(i, "has an interval that ends before it starts.")
+            raise self._table.fault(i, "has an interval that ends before it starts.")
         count, removed = self._units(i, failed)
         if count:
             status = "failed" if failed else "censored"
@@ -160,4 +160,4 @@ class Rows:
                 except ValidationError as error:
                     field, message = explain(error.errors(), Observation)[0]
                     named = f"has {fields[field]:g} as its {field}" if field in fields else "cannot be right"
-                    raise self._fault(i, f"{named}. {message}") from None
+                    raise self._table.fault(i, f"{named}. {message}") from None

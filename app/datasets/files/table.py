@@ -19,6 +19,9 @@ class Table:
     skipped: list[int]
     notices: list[Notice]
 
+    def fault(self, i: int, text: str, option: str = "file") -> InputError:
+        return InputError(f"Row {self.rows[i].number} {text}", option)
+
 
 def _headings(rows: list[Row], options: ImportOptions) -> tuple[Row | None, Row | None, list[Row]]:
     """The headings, the row of units if there is one, and the rows below."""

@@ -27,7 +27,7 @@ class _Series:
     """The rows at each stress, in order of time."""
 
     def __init__(self, table: Table, groups: Sequence[Sequence[int]], counts: Mapping[str, Counts]) -> None:
-        self.table, self.groups, self.counts = table, groups, counts
+        self.table, self.counts = table, counts
         self.pairs = [pair for group in groups for pair in pairwise(group)]
         self.failed, self.removed = counts["failures"], counts.get("removals", [0] * len(table.rows))
         self.notices: list[Notice] = []
@@ -35,16 +35,15 @@ class _Series:
     def label(self, role: str) -> str:
         return self.table.assignment.roles[role].label
 
-    def fault(self, i: int, text: str, option: str) -> InputError:
-        return InputError(f"Row {self.table.rows[i].number} {text}", option)
-
     def take_differences(self) -> None:
         totals, self.failed = self.failed, (new := list(self.failed))
         for before, i in self.pairs:
             new[i] = totals[i] - totals[before]
             if new[i] < 0:
                 remedy = "Correct it, or set cumulative=false."
-                raise self.fault(i, f"lowers the running total in {self.label('failures')}. {remedy}", "cumulative")
+                raise self.table.fault(
+                    i, f"lowers the running total in {self.label('failures')}. {remedy}", "cumulative"
+                )
 
     def unexplained(self, working: Counts) -> dict[int, int]:
         """The units that go missing after each row, if so many were `working` once its failures were out."""
@@ -69,11 +68,10 @@ class _Series:
         missing = self.unexplained(working) if same_units else {}
         for i, left in enumerate(working):
             if left < self.removed[i] or missing.get(i, 0) < 0:
-                raise self.fault(
+                raise self.table.fault(
                     i,
                     f"leaves too few units, by {self.label(role)}, for the failures and removals from there on. "
                     "Correct it, or set cumulative=true if the failures are running totals.",
-                    "file",
                 )
         return [self.removed[i] + missing[i] if i in missing else left for i, left in enumerate(working)]
 
