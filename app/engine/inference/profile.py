@@ -6,7 +6,7 @@ import numpy as np
 
 from app.engine.base import Array, Indices
 from app.engine.inference.likelihood import Surface
-from app.engine.inference.newton import FARTHEST, Ascent, climb
+from app.engine.inference.newton import FARTHEST, Ascent, Outcome, climb
 
 # An end this far out in `Surface.units`, a factor of 1e17, is open.
 _OPEN = 40.0
@@ -66,7 +66,7 @@ class _Walk:
     def at(self, rows: Indices, distance: Array) -> Ascent:
         ahead = self.point[rows] + self.tangent[rows] * (distance - self.inside[rows])[:, None]
         found = self.best(rows, distance, [ahead])
-        if len(lost := np.flatnonzero(found.outcome != 0)):
+        if len(lost := np.flatnonzero(found.outcome != Outcome.CONVERGED)):
             found.put(lost, self.best(rows[lost], distance[lost], [found.theta[lost], self.point[rows[lost]]], 30))
         return found
 
@@ -118,9 +118,8 @@ class _Walk:
         for share in 0.9 * 2.0 ** np.linspace(-6, 0, 19):
             found = self.at(rows, reach * share)
             self.advance(rows, reach * share, found.theta)
-            heights.append(
-                np.where(found.outcome == 0, found.value + np.linalg.slogdet(found.covariance)[1] / 2, np.nan)
-            )
+            height = found.value + np.linalg.slogdet(found.covariance)[1] / 2
+            heights.append(np.where(found.outcome == Outcome.CONVERGED, height, np.nan))
         # Three steps double the distance. At the last, another parameter may have overflowed.
         before, last = ((heights[i - 3] - heights[i]) / np.log(2) for i in (-2, -1))
         return np.asarray(np.where(np.isnan(last), before, last))

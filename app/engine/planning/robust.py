@@ -58,14 +58,14 @@ class Judge(Protocol[Plan]):
 class Hedge:
     """The loss of a plan over a set of scenarios, given the `best` merit in each."""
 
-    def __init__(self, model: Model, scenarios: Scenarios, best: Array, field: str) -> None:
+    def __init__(self, model: Model, scenarios: Scenarios, best: Array) -> None:
         self._model, self._scenarios, self._best = model, scenarios, best[:, None]
         if hopeless := np.flatnonzero(np.isinf(best) & scenarios.plausible).tolist():
             values = ", ".join(f"{k} = {v:.4g}" for k, v in self._parameters(hopeless[0]).items())
             raise InputError(
                 f"If {values}, no candidate plan can estimate the parameters. Narrow the uncertainty, "
                 "or allow a longer test.",
-                field,
+                "uncertainty",
             )
         self._weighted = (scenarios.weights > 0) & np.isfinite(best)
 
@@ -124,7 +124,7 @@ def hedged(
     """The robust plan, or with no `method` the given one; and how it and the one-guess plan hold up."""
     judge, plans = judge_of(cases.theta), [plan]
     best = judge.best()
-    hedge = Hedge(model, cases, best, "uncertainty")
+    hedge = Hedge(model, cases, best)
 
     def measure(which: Plan) -> float:
         return float(hedge.loss(method, judge.losses(which)[:, None])[0]) if method else 0.0
@@ -143,7 +143,7 @@ def hedged(
             plausible=np.append(cases.plausible, np.ones(len(rows), dtype=bool)),
         )
         judge, best = judge_of(cases.theta), np.append(best, merits)
-        hedge = Hedge(model, cases, best, "uncertainty")
+        hedge = Hedge(model, cases, best)
         if not measure(plans[0]) > before + 2e-3:
             break
     chosen = min(plans, key=measure)
